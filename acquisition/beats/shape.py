@@ -9,6 +9,7 @@ STEP_MS = 2
 HALF_MS = 240
 CENTRE = HALF_MS // STEP_MS
 SIGMA_MS = 4.0  # passes the QRS proper, and little of a late potential or of muscle noise
+_N_PIECES = 6  # the kernel is a narrow band, so a product in pieces passes over most of its zeros
 
 
 class Shaper:
@@ -21,14 +22,20 @@ class Shaper:
         lag_ms = sample_ms[:, None] - np.arange(-CENTRE, CENTRE + 1) * STEP_MS
         bell = np.exp(-0.5 * (lag_ms / SIGMA_MS) ** 2) * (np.abs(lag_ms) < 5 * SIGMA_MS)
         kernel = bell * (lag_ms - (bell * lag_ms).sum(axis=0) / bell.sum(axis=0))
-        self._kernel = (kernel / (kernel * lag_ms).sum(axis=0)).astype(np.float32)
+        kernel = (kernel / (kernel * lag_ms).sum(axis=0)).astype(np.float32)
+        self._pieces: list[tuple[slice, Floats]] = []
+        for piece in np.array_split(kernel, _N_PIECES, axis=1):
+            rows = np.flatnonzero(piece.any(axis=1))
+            self._pieces.append((slice(rows[0], rows[-1] + 1), piece[rows[0] : rows[-1] + 1].copy()))
 
     def slopes(self, potentials_uv: Floats, centre: int) -> Floats:
         """The shape around column ``centre``. Beyond the ends of ``potentials_uv`` its edge values are held."""
         start, stop = centre - self.reach, centre + self.reach + 1
         if start < 0 or stop > potentials_uv.shape[1]:
-            return np.asarray(potentials_uv.take(np.arange(start, stop), axis=1, mode="clip") @ self._kernel)
-        return np.asarray(potentials_uv[:, start:stop] @ self._kernel)
+            around_uv = potentials_uv.take(np.arange(start, stop), axis=1, mode="clip")
+        else:
+            around_uv = potentials_uv[:, start:stop]
+        return np.hstack([around_uv[:, columns] @ kernel for columns, kernel in self._pieces])
 
 
 def correlations(template: Floats, stretch: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from acquisition.conditioning.reference import middle
 from acquisition.conditioning.sums import moving_sum
-from torsomap_core.arrays import Flags, Floats
+from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.stream import StreamInfo
 
 Phasors: TypeAlias = NDArray[np.complexfloating[Any, Any]]
@@ -48,7 +48,7 @@ class Hum:
 
     def waveform_uv(self, start: int, stop: int) -> Floats:
         """``(n_leads, stop - start)`` float32."""
-        waves = _waves(self.orders * self.cycles_per_sample, start - self.origin, stop - self.origin)
+        waves = _waves(self.orders * self.cycles_per_sample, np.arange(start, stop) - self.origin)
         return np.asarray(np.hstack([self.phasors_uv.real, self.phasors_uv.imag], dtype=np.float32) @ waves)
 
 
@@ -62,11 +62,20 @@ class Survey:
     noise_uv: Floats  # RMS above about 35 Hz, hum aside
 
 
-def _waves(cycles_per_sample: Floats, start: int, stop: int) -> Floats:
-    """The waveforms of unit real phasors, then of unit imaginary ones: ``(2 * n_frequencies, stop - start)``."""
-    cycles = np.multiply.outer(cycles_per_sample, np.arange(start, stop))
+def _waves(cycles_per_sample: Floats, samples: Integers) -> Floats:
+    """The waveforms of unit real phasors, then of unit imaginary ones: ``(2 * n_frequencies, n_samples)``."""
+    cycles = np.multiply.outer(cycles_per_sample, samples)
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     return np.concatenate([np.cos(angles), -np.sin(angles)])
+
+
+def _less_moving_mean(potentials_uv: Floats, width: int) -> Floats:
+    """``(n_leads, n)`` to ``(n_leads, n - width + 1)``, for an odd ``width``."""
+    levelled_uv = potentials_uv - potentials_uv[:, :1]
+    fast_uv = moving_sum(levelled_uv, width)
+    fast_uv *= np.float32(-1 / width)
+    fast_uv += levelled_uv[:, width // 2 : -(width // 2)]
+    return fast_uv
 
 
 def _power(phasors: Phasors) -> Floats:
@@ -101,12 +110,13 @@ class Mains:
         if n_quiet < self._info.samples_in(MIN_QUIET_MS):
             return None
         origin = round(float(quiet @ np.arange(len(quiet))) / n_quiet)
-        levelled_uv = potentials_uv - potentials_uv[:, :1]
-        fast_uv = moving_sum(levelled_uv, self._smoothing) * np.float32(-1 / self._smoothing)
-        fast_uv += levelled_uv[:, edge:-edge]
+        runs = np.flatnonzero(np.diff(quiet > 0, prepend=False, append=False)).reshape(-1, 2)
+        fast_uv = np.hstack([_less_moving_mean(potentials_uv[:, a : b + 2 * edge], self._smoothing) for a, b in runs])
+        columns = np.flatnonzero(quiet > 0)
+        quiet = quiet[columns]
 
         rates = np.append(self.hum.orders * self.hum.cycles_per_sample, self._rival_hz / self._info.rate_hz)
-        waves = _waves(rates, -origin, len(quiet) - origin)
+        waves = _waves(rates, columns - origin)
         weighted = waves * quiet
         normal = weighted @ waves.T + np.float32(1e-5 * n_quiet) * np.eye(len(waves), dtype=np.float32)
         fitted = fast_uv @ weighted.T @ np.linalg.inv(normal)
