@@ -14,6 +14,7 @@ from typing import Any
 
 from processing.background import Background, Job
 from processing.heavy import heavy_analyses
+from processing.latest_averages import LatestAverages
 from processing.maps.reference import ReferenceBeat
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.stage import Micropotentials
@@ -60,6 +61,7 @@ class ProcessingNode:
         self._run: _Run | None = None
         self._waiting: deque[Message] = deque()
         self._heard_at = -float("inf")
+        self._reference_path = ""
         self._subscriber = Subscriber(
             [bus.acquisition], (StreamInfo, Marker, Beat, Cycle, Average, AcquisitionStatus), keys=bus.keys
         )
@@ -115,6 +117,7 @@ class ProcessingNode:
             self._run.end()
         if run_id != self._tally.run_id:
             self._tally = Tally(run_id)
+        self._reference_path = ""
         self._publisher.begin_run(run_id)
         self._run = _Run(info, self._settings, self._publisher, self._tally)
 
@@ -128,6 +131,7 @@ class ProcessingNode:
             unavailable=run.unavailable if run else {},
             ended=run is not None and run.ended,
             hears_acquisition=time.monotonic() - self._heard_at < _HEARING_S,
+            reference_path=self._reference_path,
         )
 
     def _obey(self, command: Command) -> str:
@@ -136,6 +140,7 @@ class ProcessingNode:
         if self._run is None:
             raise InputError("There is no stream yet.")
         reference = self._run.set_reference(command)
+        self._reference_path = ""
         if self._out is None:
             return f"The reference is now {reference.name}"
         path = next(path for n in itertools.count(1) if not (path := self._out / f"reference-{n}.npz").exists())
@@ -143,6 +148,7 @@ class ProcessingNode:
             reference.save(path)
         except (OSError, InputError) as error:
             return f"The reference is now {reference.name}, but it could not be saved: {error}"
+        self._reference_path = str(path)
         return f"The reference is now {reference.name}, saved as {path.name}"
 
 
@@ -159,7 +165,7 @@ class _Run:
         self._map_settings = settings.maps
         self._components: Components | None = None
         self._cycles: deque[Cycle] = deque(maxlen=_RECENT_CYCLES)
-        self._average: Average | None = None
+        self._averages = LatestAverages()
         self._idle = threading.Event()
         self._idle.set()
         self._heavy_results: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -185,6 +191,7 @@ class _Run:
     def take(self, message: Message) -> None:
         frame = message.frame
         require_fit(frame, self._info)
+        self._averages.take(frame)
         self._idle.clear()
         try:
             if isinstance(frame, Beat):
@@ -193,7 +200,6 @@ class _Run:
                 self._take_cycle(frame)
             elif isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
                 self._micropotentials.reset_average()
-                self._average = None
             elif isinstance(frame, AcquisitionStatus) and frame.ended:
                 self._count_skipped_before(frame.n_beats)
                 self.end()
@@ -207,7 +213,7 @@ class _Run:
     def set_reference(self, command: Command) -> ReferenceBeat:
         chosen: Cycle | Average | None
         if command.text == "average":
-            chosen, why_not = self._average, "There is no average yet."
+            chosen, why_not = self._averages.dominant, "There is no average yet."
         else:
             chosen = next((cycle for cycle in self._cycles if cycle.index == command.number), None)
             why_not = f"Beat {command.number} is not among the last {_RECENT_CYCLES}. Choose a later one."
@@ -232,8 +238,6 @@ class _Run:
         self._count_skipped_before(beat.index)
         self._tally.n_beats += 1
         self.latest_sample = beat.first_sample
-        if beat.new_family and beat.family == 0:
-            self._average = None
         for frame in self._micropotentials.follow_up(beat, result):
             self._publisher.publish(frame)
             if isinstance(frame, Components):
@@ -244,8 +248,6 @@ class _Run:
     def _take_cycle(self, cycle: Cycle | Average) -> None:
         if isinstance(cycle, Cycle):
             self._cycles.append(cycle)
-        elif cycle.family == 0:
-            self._average = cycle
         self._publisher.publish(self._maps.push(cycle))
 
     def _count_skipped_before(self, index: int) -> None:

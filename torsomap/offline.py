@@ -11,12 +11,12 @@ from threadpoolctl import threadpool_limits
 from acquisition.files.opening import open_recording
 from acquisition.pipeline import Conditioner
 from processing.background import Job
-from processing.heavy import heavy_analyses
+from processing.latest_averages import LatestAverages
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.stage import Micropotentials
 from torsomap.results.folder import ResultFolder
 from torsomap_core.errors import InputError, UnavailableError
-from torsomap_core.frames.beats import Average, Beat
+from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.micropotentials import Components, LatePotential, Verdict
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, RawBlock, SourceEvent, StreamInfo
@@ -40,7 +40,7 @@ class Analysis:
         self._conditioner = Conditioner(info, settings.conditioning, with_samples=False, with_cycles=with_cycles)
         self._micropotentials = Micropotentials(info, settings.micropotentials)
         self._maps = MapAnalysis(info, settings.maps)
-        self._averages: dict[int, Average] = {}
+        self._averages = LatestAverages()
         self._late: deque[LatePotential] = deque(maxlen=_RECENT_BEATS)  # of the dominant family's judged beats
 
     def push(self, event: SourceEvent) -> list[Any]:
@@ -51,7 +51,7 @@ class Analysis:
         if isinstance(event, Marker) and event.kind is MarkerKind.RESET_AVERAGE:
             self._micropotentials.reset_average()
         passed_on = [] if isinstance(event, RawBlock) else [event]
-        return [*passed_on, *self._process(self._conditioner.push(event))]
+        return list(self._process([*passed_on, *self._conditioner.push(event)]))
 
     def finish(self, *, heavy: bool = False) -> list[Any]:
         """The last beats and the final results; with ``heavy``, the dominant average's heart map and dipoles too."""
@@ -61,11 +61,13 @@ class Analysis:
         yield from self._process(self._conditioner.flush())
         final = self._micropotentials.finish()
         yield from final
-        yield from map(self._maps.push, self._averages.values())
+        yield from map(self._maps.push, self._averages.by_family.values())
         unavailable = {**self._micropotentials.unavailable, **self._maps.unavailable}
-        if heavy and 0 in self._averages:
+        if heavy and self._averages.dominant is not None:
+            from processing.heavy import heavy_analyses
+
             components = next((frame for frame in final if isinstance(frame, Components)), None)
-            job = Job(self._averages[0], self._typical_late(), components)
+            job = Job(self._averages.dominant, self._typical_late(), components)
             for name, prepare in heavy_analyses(self._info, self._settings).items():
                 try:
                     yield from prepare()(job, lambda: None)
@@ -83,18 +85,15 @@ class Analysis:
     def _process(self, frames: list[Any]) -> Iterator[Any]:
         for frame in frames:
             yield frame
+            self._averages.take(frame)
             if isinstance(frame, Beat):
-                if frame.new_family:  # its number was another shape's until now
-                    self._averages.pop(frame.family, None)
-                    if frame.family == 0:
-                        self._late.clear()
+                if frame.new_family and frame.family == 0:
+                    self._late.clear()
                 result = self._micropotentials.push(frame)
                 if result.family == 0 and result.late.verdict is not Verdict.INDETERMINATE:
                     self._late.append(result.late)
                 yield result
                 yield from self._micropotentials.follow_up(frame, result, publish=False)
-            elif isinstance(frame, Average):
-                self._averages[frame.family] = frame
 
 
 def analyze_recording(

@@ -11,7 +11,16 @@ import pytest
 
 import torsomap
 from tests.support import announced, run_torsomap
-from torsomap.frames import AcquisitionStatus, Action, Beat, BeatResult, Command, LeadReport, ProcessingStatus
+from torsomap.frames import (
+    AcquisitionStatus,
+    Action,
+    Beat,
+    BeatResult,
+    Command,
+    CycleMaps,
+    LeadReport,
+    ProcessingStatus,
+)
 from torsomap_core.bus.address import free_address
 
 SMALL_DEMO = ("demo", "--leads", 32, "--no-report")
@@ -82,12 +91,15 @@ def test_killed_and_frozen_nodes_are_restarted_and_the_recording_stays_whole(sta
     demo = start(*SMALL_DEMO, "--port", 0, "--no-browser", "--out", tmp_path)
     addresses = announced(demo)
     with torsomap.subscribe(addresses=[addresses["Frames"], addresses["Results"]]) as subscriber:
-        await_frame(subscriber, BeatResult)
+        await_frame(subscriber, CycleMaps, lambda maps: maps.averaged)
+        assert torsomap.send_command(addresses["Results"], Command(Action.SET_REFERENCE, "average"), timeout_s=30).ok
+        await_frame(subscriber, ProcessingStatus, lambda status: status.reference_path)
         frozen = node(demo, "processing")
         frozen.suspend()
         node(demo, "dashboard").kill()
         await_frame(subscriber, ProcessingStatus, lambda status: status.skipped_beats > 0)
         assert not frozen.is_running()
+        assert await_frame(subscriber, CycleMaps, lambda maps: maps.family == 0).comparison.whole_correlation > 0.9
         while True:
             await_frame(subscriber, AcquisitionStatus)
             try:

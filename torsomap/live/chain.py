@@ -5,18 +5,17 @@ import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
-from torsomap.live.collector import COLLECTED, Collector
+from torsomap.live.collector import Collector
 from torsomap.live.node_process import NodeProcess
 from torsomap.live.supervisor import Supervisor
 from torsomap.signals import stop_on_signals
 from torsomap_core.bus.address import free_address, is_free
-from torsomap_core.bus.subscriber import Subscriber
 from torsomap_core.errors import InputError
 from torsomap_core.settings.bus import BusSettings
 from torsomap_core.settings.loading import merge
@@ -63,8 +62,6 @@ def run_live(
     with ExitStack() as stack:
         stop = stop or stack.enter_context(stop_on_signals())
         settings = settings.model_copy(update={"bus": _claim_bus(settings.bus, scenario is not None, stack)})
-        bus = settings.bus
-        subscriber = stack.enter_context(Subscriber([bus.acquisition, bus.processing], COLLECTED, keys=bus.keys))
         nodes: dict[str, NodeProcess] = {}
         stack.callback(_end_all, nodes)
         roles = ["dashboard"] * (not headless) + ["simulator"] * (scenario is not None) + ["acquisition", "processing"]
@@ -72,8 +69,8 @@ def run_live(
         n_first = len(roles) if headless else max(os.cpu_count() or 1, 2)
         nodes.update((role, NodeProcess(role)) for role in roles[:n_first])
         orders = {"settings": settings.model_dump(mode="json"), "out": folder and str(folder), "seconds": seconds}
-        collector = Collector(settings, folder, report=report)
-        supervisor = Supervisor(nodes, subscriber, collector)
+        collector = stack.enter_context(closing(Collector(settings, folder, report=report)))
+        supervisor = Supervisor(nodes, collector)
         if not headless:
             nodes["dashboard"].order(**orders)
             if not supervisor.await_start(lambda: nodes["dashboard"].ready, stop):
@@ -82,11 +79,11 @@ def run_live(
         if not _start(nodes, orders, scenario, supervisor, collector, stop):
             return {}
         url = None if headless else _pin_port(nodes["dashboard"])
-        on_start(Started(url, bus, {role: node.pid for role, node in nodes.items()}))
+        on_start(Started(url, settings.bus, {role: node.pid for role, node in nodes.items()}))
         supervisor.watch(stop, lambda: _on_look(collector))
         failure = supervisor.failure()
         _end_all(nodes)
-        summary = collector.finish(restarts=dict(supervisor.restarts), missed_frames=subscriber.missed)
+        summary = collector.finish(restarts=dict(supervisor.restarts))
     if failure is not None:
         raise failure
     return summary

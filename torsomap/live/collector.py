@@ -12,7 +12,7 @@ from torsomap.live.ledger import BeatLedger
 from torsomap.results.folder import ResultFolder, make_folder
 from torsomap.results.summary import Summary
 from torsomap_core.bus.codec import TOPICS
-from torsomap_core.bus.subscriber import Message
+from torsomap_core.bus.subscriber import Message, Subscriber
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Beat, Cycle, Samples
 from torsomap_core.frames.micropotentials import BeatResult
@@ -20,13 +20,16 @@ from torsomap_core.frames.status import AcquisitionStatus, ProcessingStatus
 from torsomap_core.frames.stream import Gap, StreamInfo
 from torsomap_core.settings.settings import Settings
 
-COLLECTED = TOPICS.keys() - {Cycle}  # the largest frames, and no result holds them
+_COLLECTED = TOPICS.keys() - {Cycle}  # the largest frames, and no result holds them
 
 _log = logging.getLogger(__name__)
 
 
 class Collector:
-    """Follows the first run that it hears of. ``acquisition`` and ``processing`` are those nodes' latest reports."""
+    """Subscribes when made, and follows the first run that it hears of.
+
+    ``acquisition`` and ``processing`` are those nodes' latest reports.
+    """
 
     def __init__(self, settings: Settings, out: Path | None, *, report: bool) -> None:
         self.info: StreamInfo | None = None
@@ -49,6 +52,8 @@ class Collector:
             make_folder(out)
             if report:
                 importlib.import_module("dashboard.report")  # now, not while samples are arriving
+        bus = settings.bus
+        self._subscriber = Subscriber([bus.acquisition, bus.processing], _COLLECTED, keys=bus.keys)
 
     @property
     def n_results(self) -> int:
@@ -70,7 +75,56 @@ class Collector:
     def seconds(self) -> float:
         return self._n_samples / self.info.rate_hz if self.info else 0.0
 
-    def take(self, message: Message) -> None:
+    def collect(self, timeout_s: float) -> None:
+        """Take in the next frame, if one comes in time."""
+        if (message := self._subscriber.receive(timeout_s)) is not None:
+            self._take(message)
+
+    def close(self) -> None:
+        self._subscriber.close()
+
+    def finish(self, **more: Any) -> dict[str, Any]:
+        """Write the folder and return the summary, which is empty if no stream ever began."""
+        if self._summary is None or self.acquisition is None:
+            return {}
+        for result in self._ledger.close():
+            self._store(result)
+        status = self.acquisition
+        summary = self._summary.as_dict(self._settings, self._n_samples) | {
+            "lost_samples": status.lost_samples,
+            "loss_estimated": status.loss_estimated,
+            "unanalysed_samples": status.unanalysed_samples,
+            "skipped_beats": max(status.n_beats - self.n_results, 0),
+            "heavy_skipped_beats": self.processing.heavy_skipped_beats if self.processing else 0,
+            "latency_ms": {
+                f"{name}_p{percent}": latencies.percentile_ms(percent)
+                for name, latencies in (("sample", self._sample_latencies), ("beat", self._beat_latencies))
+                for percent in (50, 99)
+            },
+            "link": asdict(status.link),
+            "recordings": [Path(path).name for path in self._recordings],
+            "recorder_alarm": status.recorder.alarm,
+            "missed_frames": self._subscriber.missed,
+            **more,
+        }
+        try:
+            if self._write_error is not None:
+                raise self._write_error
+            if self._folder is not None:
+                self._folder.finish(summary)
+        except OSError as error:
+            raise InputError(
+                f"The results in {self._out} are incomplete: {error.strerror}. Make room, then analyse the recording."
+            ) from None
+        return summary
+
+    @property
+    def _n_samples(self) -> int:
+        if self.acquisition is None or self._first_sample is None:
+            return 0
+        return max(self.acquisition.first_sample - self._first_sample, 0)
+
+    def _take(self, message: Message) -> None:
         frame = message.frame
         if isinstance(frame, StreamInfo) and self.info is None:
             self._begin(frame, message.run_id)
@@ -95,46 +149,6 @@ class Collector:
         if isinstance(frame, Beat | BeatResult) and self.info is not None:
             for result in self._ledger.add(frame):
                 self._store(result)
-
-    def finish(self, **more: Any) -> dict[str, Any]:
-        """Write the folder and return the summary, which is empty if no stream ever began."""
-        if self._summary is None or self.acquisition is None:
-            return {}
-        for result in self._ledger.close():
-            self._store(result)
-        status = self.acquisition
-        summary = self._summary.as_dict(self._settings, self._n_samples) | {
-            "lost_samples": status.lost_samples,
-            "loss_estimated": status.loss_estimated,
-            "unanalysed_samples": status.unanalysed_samples,
-            "skipped_beats": max(status.n_beats - self.n_results, 0),
-            "heavy_skipped_beats": self.processing.heavy_skipped_beats if self.processing else 0,
-            "latency_ms": {
-                f"{name}_p{percent}": latencies.percentile_ms(percent)
-                for name, latencies in (("sample", self._sample_latencies), ("beat", self._beat_latencies))
-                for percent in (50, 99)
-            },
-            "link": asdict(status.link),
-            "recordings": [Path(path).name for path in self._recordings],
-            "recorder_alarm": status.recorder.alarm,
-            **more,
-        }
-        try:
-            if self._write_error is not None:
-                raise self._write_error
-            if self._folder is not None:
-                self._folder.finish(summary)
-        except OSError as error:
-            raise InputError(
-                f"The results in {self._out} are incomplete: {error.strerror}. Make room, then analyse the recording."
-            ) from None
-        return summary
-
-    @property
-    def _n_samples(self) -> int:
-        if self.acquisition is None or self._first_sample is None:
-            return 0
-        return max(self.acquisition.first_sample - self._first_sample, 0)
 
     def _begin(self, info: StreamInfo, run_id: str) -> None:
         self.info, self.run_id = info, run_id

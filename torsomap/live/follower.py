@@ -3,12 +3,12 @@
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from processing.node import ProcessingNode
-from torsomap.live.collector import COLLECTED, Collector
-from torsomap_core.bus.subscriber import Subscriber
+from torsomap.live.collector import Collector
 from torsomap_core.settings.settings import Settings
 
 _POLL_S = 0.1
@@ -19,22 +19,16 @@ def process_one_run(
     node: ProcessingNode, settings: Settings, out: Path, stop: threading.Event, *, report: bool
 ) -> dict[str, Any]:
     """Run ``node`` until the stream that it hears ends or ``stop`` is set; write ``out`` and return the summary."""
-    collector = Collector(settings, out, report=report)
-    bus = settings.bus
-    with (
-        Subscriber([bus.acquisition, bus.processing], COLLECTED, keys=bus.keys) as subscriber,
-        ThreadPoolExecutor(1) as pool,
-    ):
+    with closing(Collector(settings, out, report=report)) as collector, ThreadPoolExecutor(1) as pool:
         running = pool.submit(node.run, stop)
         give_up_at = float("inf")
         try:
             while not collector.complete and time.monotonic() < give_up_at:
-                if (message := subscriber.receive(_POLL_S)) is not None:
-                    collector.take(message)
+                collector.collect(_POLL_S)
                 if running.done() or collector.processing_ended:
                     give_up_at = min(give_up_at, time.monotonic() + _LAST_FRAMES_S)
         finally:
             stop.set()
-    summary = collector.finish(missed_frames=subscriber.missed)
+    summary = collector.finish()
     running.result()
     return summary

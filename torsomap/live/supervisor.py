@@ -9,8 +9,8 @@ from typing import Any
 
 from torsomap.live.collector import Collector
 from torsomap.live.node_process import NodeProcess
-from torsomap_core.bus.subscriber import Subscriber
 from torsomap_core.errors import InputError, TorsomapError
+from torsomap_core.settings.loading import merge
 
 FROZEN_S = 5.0
 START_LIMIT_S = 120.0
@@ -24,12 +24,11 @@ _log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    """Keeps ``nodes`` up to date as it replaces them, and hands all that the bus brings to ``collector``."""
+    """Keeps ``nodes`` up to date as it replaces them, and keeps ``collector`` collecting meanwhile."""
 
-    def __init__(self, nodes: dict[str, NodeProcess], subscriber: Subscriber, collector: Collector) -> None:
+    def __init__(self, nodes: dict[str, NodeProcess], collector: Collector) -> None:
         self.restarts: Counter[str] = Counter()
         self._nodes = nodes
-        self._subscriber = subscriber
         self._collector = collector
 
     def await_start(self, ready: Callable[[], object], stop: threading.Event) -> bool:
@@ -84,8 +83,7 @@ class Supervisor:
                 return False
             look_at = time.monotonic() + _LOOK_PERIOD_S
             while (wait_s := look_at - time.monotonic()) > 0:
-                if (message := self._subscriber.receive(wait_s)) is not None:
-                    self._collector.take(message)
+                self._collector.collect(wait_s)
         return True
 
     def _is_down(self, role: str) -> bool:
@@ -103,12 +101,15 @@ class Supervisor:
             node.end(patience_s=0)
             self.restarts[role] += 1
             self._nodes[role] = NodeProcess(role)
-            self._nodes[role].order(**{**node.orders, "resume": self._tally()})
+            self._nodes[role].order(**merge(node.orders, self._handover()))
 
-    def _tally(self) -> dict[str, Any]:
+    def _handover(self) -> dict[str, Any]:
+        """What a new node must be told to go on where the last one was."""
         status = self._collector.processing
-        return {
+        tally = {
             "run_id": self._collector.run_id,
             "n_beats": self._collector.n_results,
             "skipped_beats": status.skipped_beats if status else 0,
         }
+        maps = {"reference": status.reference_path} if status and status.reference_path else {}
+        return {"resume": tally, "settings": {"maps": maps}}

@@ -50,7 +50,7 @@ class ProcessingStatus:
 
     ``skipped_beats`` got no result at all; ``heavy_skipped_beats`` got no heart map or no dipoles. ``unavailable`` says
     why a method cannot run, under its name: late, late_site, residue, saecg, twelve_lead, vcg, non_dipolar_content,
-    departure, heart or dipoles.
+    departure, heart or dipoles. ``reference_path`` is where the reference beat that a user has set was saved.
     """
 
     first_sample: int
@@ -60,6 +60,7 @@ class ProcessingStatus:
     unavailable: dict[str, str]
     ended: bool = False
     hears_acquisition: bool = True
+    reference_path: str = ""
 
 
 @dataclass(frozen=True)
