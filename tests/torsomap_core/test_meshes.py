@@ -4,10 +4,9 @@ import struct
 import meshio
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from benchmarks.heart_models import ellipsoid
+from tests.mutation import assert_read_or_refused
 from torsomap_core.errors import InputError
 from torsomap_core.geometry.closure import closed_surface
 from torsomap_core.geometry.coarsening import coarsened
@@ -118,25 +117,20 @@ def test_a_cut_file_is_refused(folder, name):
         read_mesh(changed(folder, name, lambda data: data[: len(data) * 3 // 4]))
 
 
-INSERTS = st.binary(max_size=4) | st.sampled_from([b"\n", b" ", b"-", b"nan", b"1e999", b"99999999999", b"\xff" * 4])
-
-
 @pytest.mark.parametrize("name", NAMES)
-@settings(max_examples=30)
-@given(edits=st.lists(st.tuples(st.floats(0, 1), st.integers(0, 8), INSERTS), min_size=1, max_size=3))
-def test_any_damage_gives_a_closed_surface_or_a_refusal(folder, name, edits):
-    def damage(data):
-        for where, n_cut, insert in edits:
-            at = int(where**2 * len(data))  # most often in the header
-            data = data[:at] + insert + data[at + n_cut :]
-        return data
+def test_any_damage_gives_a_closed_surface_or_a_refusal(folder, name):
+    def read():
+        assert volume_mm3(read_mesh(path)) > 0
 
-    try:
-        mesh = read_mesh(changed(folder, name, damage))
-    except InputError as error:
-        assert "changed-" in str(error)
-    else:
-        assert volume_mm3(mesh) > 0
+    assert_read_or_refused(path := changed(folder, name, bytes), read, 50)
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MAX_POINTS", 19), ("MAX_TRIANGLES", 35)])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_mesh_that_is_too_fine_is_refused(folder, monkeypatch, name, limit, value):
+    monkeypatch.setattr(f"torsomap_core.geometry.mesh_files.parsing.{limit}", value)
+    with pytest.raises(InputError, match="Decimate"):
+        read_mesh(folder / name)
 
 
 @pytest.mark.parametrize("turned", [slice(None), slice(0, None, 3)], ids=["all", "some"])

@@ -1,6 +1,7 @@
 """What the mesh parsers share: a cursor over a file's bytes that checks every declared count against what is left."""
 
 import re
+import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +11,23 @@ from numpy.typing import NDArray
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.geometry.mesh import Mesh
 
+MAX_POINTS = 200_000
+MAX_TRIANGLES = 2 * MAX_POINTS  # as on a closed surface
 _LINE = re.compile(rb"\s*([^\r\n]*)(?:\r\n|\r|\n|\Z)")
 
 
 class MeshError(ValueError):
     """The cause alone, worded to follow the file's name."""
+
+
+class TooFineError(Exception):
+    """The mesh has more points or triangles than are read."""
+
+
+def require_few(*, n_points: int = 0, n_triangles: int = 0) -> None:
+    """Called as early as a count is known, so that a raw scan is refused before it is parsed."""
+    if n_points > MAX_POINTS or n_triangles > MAX_TRIANGLES:
+        raise TooFineError
 
 
 def to_count(word: str) -> int:
@@ -42,6 +55,7 @@ def polygon_mesh(points: Floats, corners: Integers, sizes: Integers) -> Mesh:
     if np.any(sizes < 3) or sizes.sum() != len(corners):
         raise MeshError("a face has fewer than three corners, or not as many as it declares")
     n_triangles = sizes - 2
+    require_few(n_triangles=int(n_triangles.sum()))
     first = np.repeat(np.cumsum(sizes) - sizes, n_triangles)
     step = np.arange(len(first)) - np.repeat(np.cumsum(n_triangles) - n_triangles, n_triangles)
     return Mesh(points, corners[np.column_stack([first, first + step + 1, first + step + 2])])
@@ -68,6 +82,15 @@ class Cursor:
             raise MeshError(f"it declares more {what} than it holds")
         values = np.frombuffer(self._data, dtype, count, self._position)
         self._position += values.nbytes
+        return values
+
+    def unpack(self, byte_order: str, code: str, count: int, what: str) -> tuple[float, ...]:
+        """``binary`` for a few values at a time, with a type code of ``struct``."""
+        try:
+            values = struct.unpack_from(form := f"{byte_order}{count}{code}", self._data, self._position)
+        except struct.error:
+            raise MeshError(f"it declares more {what} than it holds") from None
+        self._position += struct.calcsize(form)
         return values
 
     def text(self, count: int, what: str) -> Floats:

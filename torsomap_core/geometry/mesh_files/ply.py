@@ -1,6 +1,5 @@
 """PLY, text or binary of either byte order."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,48 +7,62 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torsomap_core.geometry.mesh import Mesh
-from torsomap_core.geometry.mesh_files.parsing import Cursor, MeshError, polygon_mesh, to_count, to_indices
+from torsomap_core.geometry.mesh_files.parsing import (
+    Cursor,
+    MeshError,
+    polygon_mesh,
+    require_few,
+    to_count,
+    to_indices,
+    to_numbers,
+)
 
 _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _SIZED_TYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64", "int64", "uint64")
-_TYPES = dict(zip(("char", "uchar", "short", "ushort", "int", "uint", "float", "double"), _SIZED_TYPES, strict=False))
-
-_Take = Callable[[str, int], NDArray[Any]]
+_OLD_TYPES = ("char", "uchar", "short", "ushort", "int", "uint", "float", "double")
+_CODES = {name: code for names in (_SIZED_TYPES, _OLD_TYPES) for name, code in zip(names, "bBhHiIfdqQ", strict=False)}
+_WHAT = "points or faces"
 
 
 @dataclass
 class _Element:
-    """``properties`` holds one type for a value, and two for a list: its length's and its items'."""
+    """``properties`` holds one type code for a value, and two for a list: its length's and its items'."""
 
     name: str
     count: int
-    properties: dict[str, list[str]] = field(default_factory=dict)
+    properties: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """One property of every record. A list's items stand end to end, and ``lengths`` parts them."""
+
+    values: NDArray[Any]
+    lengths: list[int] | None = None
 
 
 def parse_ply(data: bytes) -> Mesh:
     cursor = Cursor(data)
     byte_order, elements = _header(cursor)
-    words = None if byte_order else data[len(data) - cursor.n_left :].split()
-    if words is not None:  # text becomes binary doubles, so that one reader serves both
-        cursor = Cursor(cursor.text(len(words), "values").tobytes())
-
-    def take(kind: str, count: int) -> NDArray[Any]:
-        dtype = np.dtype(byte_order + np.dtype(kind).str[1:]) if byte_order else np.dtype(np.float64)
-        return cursor.binary(dtype, count, "points or faces")
-
     for element in elements:
         if element.count * max(1, len(element.properties)) > cursor.n_left:
             raise MeshError(f"it declares {element.count} of element {element.name!r}, more than it holds")
-    found = {element.name: _read_element(element, take) for element in elements}
+    counts = {element.name: element.count for element in elements}
+    require_few(n_points=counts.get("vertex", 0), n_triangles=counts.get("face", 0))
+    if not byte_order:  # text becomes binary doubles, so that one reader serves both
+        cursor = Cursor(to_numbers(data[len(data) - cursor.n_left :].split(), "its list of values").tobytes())
+        for element in elements:
+            element.properties = {name: "d" * len(codes) for name, codes in element.properties.items()}
+
+    found = {element.name: _read_element(element, cursor, byte_order or "=") for element in elements}
     if cursor.n_left > 2:  # some writers end binary data with a line break
         raise MeshError("it holds more than its header declares")
     vertex, face = found.get("vertex", {}), found.get("face", {})
-    axes = [vertex.get(axis) for axis in "xyz"]
+    axes = [vertex[axis].values for axis in "xyz" if axis in vertex and vertex[axis].lengths is None]
     polygons = face.get("vertex_indices") or face.get("vertex_index")
-    if not polygons or not all(axis and all(len(value) == 1 for value in axis) for axis in axes):
+    if len(axes) < 3 or not (polygons and polygons.lengths):
         raise MeshError("it lacks vertices with x, y and z, or faces with vertex_indices")
-    points = np.array(axes, dtype=np.float64)[:, :, 0].T
-    return polygon_mesh(points, to_indices(np.concatenate(polygons)), np.array([len(item) for item in polygons]))
+    return polygon_mesh(np.array(axes, dtype=np.float64).T, to_indices(polygons.values), np.array(polygons.lengths))
 
 
 def _header(cursor: Cursor) -> tuple[str, list[_Element]]:
@@ -66,9 +79,9 @@ def _header(cursor: Cursor) -> tuple[str, list[_Element]]:
             case ["element", name, count]:
                 elements.append(_Element(name, to_count(count)))
             case ["property", "list", length_type, item_type, name] if elements:
-                elements[-1].properties[name] = [_type(length_type), _type(item_type)]
+                elements[-1].properties[name] = _code(length_type) + _code(item_type)
             case ["property", value_type, name] if elements:
-                elements[-1].properties[name] = [_type(value_type)]
+                elements[-1].properties[name] = _code(value_type)
             case ["comment" | "obj_info", *_]:
                 pass
             case _:
@@ -78,16 +91,27 @@ def _header(cursor: Cursor) -> tuple[str, list[_Element]]:
     return byte_order, elements
 
 
-def _type(name: str) -> str:
-    if _TYPES.get(name, name) not in _SIZED_TYPES:
-        raise MeshError(f"its header has the unknown type {name[:20]!r}")
-    return _TYPES.get(name, name)
+def _code(type_name: str) -> str:
+    if type_name not in _CODES:
+        raise MeshError(f"its header has the unknown type {type_name[:20]!r}")
+    return _CODES[type_name]
 
 
-def _read_element(element: _Element, take: _Take) -> dict[str, list[NDArray[Any]]]:
-    columns: dict[str, list[NDArray[Any]]] = {name: [] for name in element.properties}
-    for _ in range(element.count if columns else 0):
-        for name, kinds in element.properties.items():
-            length = int(to_indices(take(kinds[0], 1))[0]) if len(kinds) == 2 else 1
-            columns[name].append(take(kinds[-1], length))
-    return columns
+def _read_element(element: _Element, cursor: Cursor, byte_order: str) -> dict[str, _Column]:
+    if not element.properties:
+        return {}
+    lengths: dict[str, list[int]] = {name: [] for name, codes in element.properties.items() if len(codes) == 2}
+    if not lengths:
+        record = np.dtype([(name, byte_order + code) for name, code in element.properties.items()])
+        records = cursor.binary(record, element.count, _WHAT)
+        return {name: _Column(records[name]) for name in element.properties}
+    values: dict[str, list[float]] = {name: [] for name in element.properties}
+    for _ in range(element.count):
+        for name, codes in element.properties.items():
+            length = cursor.unpack(byte_order, codes[0], 1, _WHAT)[0] if name in lengths else 1
+            if not 0 <= length <= cursor.n_left or length % 1:
+                raise MeshError(f"it declares a list of {length:g} values, which it does not hold")
+            values[name] += cursor.unpack(byte_order, codes[-1], int(length), _WHAT)
+            if name in lengths:
+                lengths[name].append(int(length))
+    return {name: _Column(np.array(values[name], dtype=np.float64), lengths.get(name)) for name in values}

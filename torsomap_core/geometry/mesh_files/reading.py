@@ -9,7 +9,7 @@ import numpy as np
 from torsomap_core.errors import InputError
 from torsomap_core.geometry.closure import closed_surface
 from torsomap_core.geometry.mesh import Mesh
-from torsomap_core.geometry.mesh_files.parsing import MeshError
+from torsomap_core.geometry.mesh_files.parsing import MAX_POINTS, MAX_TRIANGLES, MeshError, TooFineError, require_few
 from torsomap_core.geometry.mesh_files.ply import parse_ply
 from torsomap_core.geometry.mesh_files.stl import parse_stl
 from torsomap_core.geometry.mesh_files.text_formats import parse_map3d, parse_obj, parse_tri
@@ -18,7 +18,7 @@ from torsomap_core.geometry.units import MM_PER_UNIT
 from torsomap_core.tables.text import read_text
 
 MAX_MESH_BYTES = 64_000_000
-MAX_MESH_POINTS = 200_000
+_DECIMATE = "Decimate it: a few thousand points suffice."
 _SIZES_MM = (10.0, 3000.0)  # from a small animal's heart to a whole body
 _TEXT_PARSERS = {".obj": parse_obj, ".tri": parse_tri}
 _BYTE_PARSERS = {".stl": parse_stl, ".ply": parse_ply, ".vtk": parse_vtk}
@@ -42,6 +42,8 @@ def read_mesh(path: str | Path, *, unit: str = "mm") -> Mesh:
             _check_numbers(mesh)
     except MeshError as error:
         raise InputError(f"{path} cannot be read as a mesh: {error}. Export the surface again.") from None
+    except TooFineError:
+        raise InputError(f"{path} has over {MAX_POINTS:,} points or {MAX_TRIANGLES:,} triangles. {_DECIMATE}") from None
     except OSError as error:
         raise InputError(f"{error.filename or path} cannot be read: {error.strerror}. Check the path.") from None
     size_mm = np.ptp(mesh.points_mm, axis=0).max()
@@ -81,7 +83,7 @@ def _small(path: Path) -> Path:
     if not path.stat().st_size:
         raise InputError(f"{path} is empty. Export or copy it again.")
     if path.stat().st_size > MAX_MESH_BYTES:
-        raise InputError(f"{path} is over {MAX_MESH_BYTES // 10**6} MB. Decimate it: a few thousand points suffice.")
+        raise InputError(f"{path} is over {MAX_MESH_BYTES // 10**6} MB. {_DECIMATE}")
     return path
 
 
@@ -89,8 +91,7 @@ def _check_numbers(mesh: Mesh) -> None:
     n_points = len(mesh.points_mm)
     if not n_points or not len(mesh.faces):
         raise MeshError(f"it has {n_points} points and {len(mesh.faces)} faces")
-    if n_points > MAX_MESH_POINTS:
-        raise MeshError(f"it has {n_points} points, and at most {MAX_MESH_POINTS} are read")
+    require_few(n_points=n_points, n_triangles=len(mesh.faces))
     unusable = np.flatnonzero(~(np.abs(mesh.points_mm) < 1e9).all(axis=1))
     if len(unusable):
         raise MeshError(f"point {unusable[0] + 1} has no usable coordinates")

@@ -1,19 +1,30 @@
 """Wavefront OBJ, map3d's pair of .pts and .fac, and ECGSIM's .tri."""
 
+import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from torsomap_core.arrays import Floats
 from torsomap_core.geometry.mesh import Mesh
-from torsomap_core.geometry.mesh_files.parsing import MeshError, polygon_mesh, to_count, to_indices, to_numbers
+from torsomap_core.geometry.mesh_files.parsing import (
+    MAX_POINTS,
+    MAX_TRIANGLES,
+    MeshError,
+    polygon_mesh,
+    require_few,
+    to_count,
+    to_indices,
+    to_numbers,
+)
 
 _Line = tuple[int, list[str]]
 
 
 def _lines(text: str) -> Iterator[_Line]:
-    for number, line in enumerate(text.splitlines(), start=1):
-        if words := line.partition("#")[0].split():
+    for number, line in enumerate(re.finditer(r"^.*", text, re.MULTILINE), start=1):
+        if words := line[0].partition("#")[0].split():
             yield number, words
 
 
@@ -34,32 +45,38 @@ def parse_obj(text: str) -> Mesh:
     for number, (kind, *words) in _lines(text):
         if kind.lower() == "v":
             points.append((number, words))
+            require_few(n_points=len(points))
         elif kind.lower() == "f":
             indices = to_numbers([word.partition("/")[0] for word in words], f"line {number}").tolist()
             corners += [index + len(points) if index < 0 else index - 1 for index in indices]
             sizes.append(len(indices))
+            require_few(n_triangles=len(sizes))
     return polygon_mesh(_columns(points, 0, "a point"), to_indices(corners), to_indices(sizes))
 
 
 def parse_map3d(points_text: str, faces_text: str) -> Mesh:
     """Faces count their points from 1. A fourth column, map3d's group number, is ignored."""
-    points = _columns(list(_lines(points_text)), 0, "a point in the .pts file")
-    return Mesh(points, to_indices(_columns(list(_lines(faces_text)), 0, "a face in the .fac file")) - 1)
+    point_lines = list(islice(_lines(points_text), MAX_POINTS + 1))
+    face_lines = list(islice(_lines(faces_text), MAX_TRIANGLES + 1))
+    require_few(n_points=len(point_lines), n_triangles=len(face_lines))
+    points = _columns(point_lines, 0, "a point in the .pts file")
+    return Mesh(points, to_indices(_columns(face_lines, 0, "a face in the .fac file")) - 1)
 
 
 def parse_tri(text: str) -> Mesh:
     """A count and numbered points, then a count and numbered triangles, all from 1."""
-    lines = list(_lines(text))
+    lines = _lines(text)
     parts = []
     for what in ("point", "triangle"):
-        count = to_count(lines[0][1][0] if lines else "")
-        listed, lines = lines[1 : 1 + count], lines[1 + count :]
+        count = to_count(next(lines, (0, [""]))[1][0])
+        require_few(**{f"n_{what}s": count})
+        listed = list(islice(lines, count))
         if len(listed) < count:
             raise MeshError(f"it declares {count} {what}s, more than it holds")
         parts.append(_columns(listed, 1, f"a numbered {what}", exact=True))
         for expected, (number, words) in enumerate(listed, start=1):
             if to_count(words[0]) != expected:
                 raise MeshError(f"line {number} is numbered {words[0]}, where {what} {expected} should be")
-    if lines:
-        raise MeshError(f"it goes on at line {lines[0][0]}, after the triangles that it declares")
+    if extra := next(lines, None):
+        raise MeshError(f"it goes on at line {extra[0]}, after the triangles that it declares")
     return Mesh(parts[0], to_indices(parts[1]) - 1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.geometry.mesh import Mesh
-from torsomap_core.geometry.mesh_files.parsing import Cursor, MeshError, polygon_mesh, to_count, to_indices
+from torsomap_core.geometry.mesh_files.parsing import Cursor, MeshError, polygon_mesh, require_few, to_count, to_indices
 
 _OPENING = re.compile(rb"\s*# vtk DataFile Version +(\d)(?:[^\r\n]*(?:\r\n?|\n)){2}", re.IGNORECASE)
 _TYPES = {
@@ -48,6 +48,7 @@ class _Sections:
 
     def cells(self, first_count: int, second_count: int) -> tuple[Integers, Integers]:
         """The cells' corners end to end, and how many each cell has."""
+        require_few(n_triangles=first_count - self._has_offsets)
         if self._has_offsets:
             offsets = to_indices(self.values("".join(self.heading()[1:]), first_count, "offsets"))
             corners = to_indices(self.values("".join(self.heading()[1:]), second_count, "cells"))
@@ -68,9 +69,15 @@ def parse_vtk(data: bytes) -> Mesh:
     sections = _Sections(data)
     points: Floats | None = None
     cells = None
+    seen = set()
     while words := sections.heading():
+        if words[0] in ("points", "cells", "vertices", "lines"):
+            if words[0] in seen:
+                raise MeshError(f"it has two sections of {words[0].upper()}")
+            seen.add(words[0])
         match words:
             case ["points", count, kind]:
+                require_few(n_points=to_count(count))
                 points = sections.values(kind, 3 * to_count(count), "points").astype(np.float64).reshape(-1, 3)
             case ["polygons", first, second] if points is not None:
                 return polygon_mesh(points, *sections.cells(to_count(first), to_count(second)))
