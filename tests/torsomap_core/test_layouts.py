@@ -3,6 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from tests.map_support import dipole_maps, labelled, stream
+from tests.mutation import assert_read_or_refused
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.geometry.octahedron import unfold
 from torsomap_core.geometry.template import HEART_CENTRE_MM
@@ -42,6 +43,17 @@ def test_an_unknown_name_lists_the_known_ones():
     assert load_layout("12-Lead").name == "12lead"
     with pytest.raises(InputError, match=r"strips33.*octahedral102"):
         load_layout("strips33")
+    with pytest.raises(InputError, match="neither a file"):
+        load_layout("x" * 300)
+
+
+def test_a_damaged_layout_is_read_or_refused(tmp_path):
+    def read():
+        layout = load_layout(path)
+        assert layout.positions_mm.shape == (len(set(layout.labels)), 3)
+        assert np.isfinite(layout.positions_mm).all()
+
+    assert_read_or_refused(path := saved(tmp_path, CLEAN), read)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +80,8 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("label,x,y,z\nA,11,0,0\nB,0,16,-2\nC,-11,0,4\nD,0,-16,0\n", "in centimetres.*x_cm"),
         ("label,x,y,z\nA,.11,0,0\nB,0,.16,0\nC,-.11,0,0\nD,0,-.16,0\n", "in metres.*x_m"),
         (CLEAN.replace("160", "16000"), "more than a body"),
+        (CLEAN.replace("160", "1e308"), "line 3, has an impossible coordinate"),
+        pytest.param(CLEAN + "A5,1,2,3\n" * 4096, "over 4096 rows", id="too long"),
         (CLEAN.replace("A3", "a01"), "twice, on lines 2 and 4"),
         (CLEAN + "A5,0,160,-20\n", "A2 and A5 at the same place"),
         (CLEAN.replace("-110,0,40", "-110,,40"), "line 4, lacks a coordinate"),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from tests.mutation import assert_read_or_refused
 from torsomap_core.errors import InputError
 from torsomap_core.tables.reader import read_table
 from torsomap_core.tables.text import read_text
@@ -60,6 +61,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
         ("a;b\n1,5;1.234\n6,5;7,5\n", "'1.234' is not a number"),
         ("a;b\n2.103;821\n66;-1.382\n", "points may be thousands marks"),
         ("II\nabout 1.5\n2.5\n3.5\n4.5\n", "line 2, column II"),
+        ("II\n1.5\n2.5\n\n4.5\n", "line 4, column II: ''"),
         ("V1\n1,5\n2,25\n", "commas may be decimal marks"),
     ],
 )
@@ -102,3 +104,14 @@ def test_text_loses_its_byte_order_mark_and_a_missing_file_is_named(tmp_path):
     assert read_text(tmp_path / "a.toml") == "a = 'µ'\n"
     with pytest.raises(InputError, match=r"b\.toml does not exist"):
         read_text(tmp_path / "b.toml")
+
+
+@pytest.mark.parametrize("form", ["UTF-16", "decimal commas", "aligned with spaces", "title rows", "row of units"])
+def test_a_damaged_table_is_read_or_refused(tmp_path, form):
+    path = table_of(tmp_path, SAVED_AS[form]).path
+
+    def read():
+        table = read_table(path)
+        assert len(table.numbers(table.shape.numeric_columns, allow_missing=True)) == len(list(table.rows()))
+
+    assert_read_or_refused(path, read, 60)

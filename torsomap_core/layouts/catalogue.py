@@ -1,5 +1,6 @@
 """The built-in layouts, all on the template torso, and the way to any layout by name or file."""
 
+import os
 import re
 from pathlib import Path
 
@@ -36,7 +37,7 @@ def load_layout(name_or_csv: str | Path) -> Layout:
     """A built-in layout by its name, or the user's own from a table of ``label,x_mm,y_mm,z_mm``."""
     if isinstance(name_or_csv, str) and (built_in := _built_in(re.sub(r"[-_ ]", "", name_or_csv).lower())):
         return built_in
-    if not Path(name_or_csv).is_file():
+    if not os.path.isfile(name_or_csv):  # noqa: PTH113 - unlike Path.is_file, it takes any text
         raise InputError(
             f"The layout {name_or_csv} is neither a file nor a built-in name. Give a CSV of label,x_mm,y_mm,z_mm, or "
             f"one of {', '.join(LAYOUT_NAMES)}, or spiral1 to spiral{MAX_LEADS}."

@@ -1,10 +1,10 @@
 """Layouts as tables of ``label,x_mm,y_mm,z_mm``."""
 
 import csv
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from torsomap_core.errors import InputError
 from torsomap_core.geometry.units import MM_PER_UNIT
@@ -16,6 +16,7 @@ from torsomap_core.tables.writer import safe_cell
 _HEADER = ("label", "x_mm", "y_mm", "z_mm")
 _LABEL_HEADINGS = ("label", "name", "electrode", "channel", "lead")
 _MAX_ELECTRODES = 4096
+_MAX_COLUMNS = 4096
 _SPAN_MM = (70.0, 2500.0)  # a chest in centimetres spans less; wrists to ankles in millimetres do not span more
 _SAME_PLACE_MM = 0.5
 
@@ -25,12 +26,15 @@ def read_layout(path: Path) -> Layout:
 
     A row whose three coordinates are all empty is a lead without a position.
     """
-    table = read_table(path)
+    table = read_table(path, max_columns=_MAX_COLUMNS)
     label_column, axes = _find_columns(table)
-    lines = np.array([line for line, _ in table.rows()], dtype=int)
+    lines = np.array([line for line, _ in islice(table.rows(), _MAX_ELECTRODES + 1)], dtype=int)
     if len(lines) > _MAX_ELECTRODES:
-        raise InputError(f"{path} has {len(lines)} rows; a layout has at most {_MAX_ELECTRODES}, one an electrode.")
-    positions_mm = table.numbers(axes, allow_missing=True) * [_mm_per_unit(table, column) for column in axes]
+        raise InputError(f"{path} has over {_MAX_ELECTRODES} rows. A layout has one for each electrode.")
+    stated = table.numbers(axes, allow_missing=True)
+    if (far := (np.abs(stated) > 1e9).any(axis=1)).any():
+        raise InputError(f"{path}, line {lines[far][0]}, has an impossible coordinate. Correct it, or leave it empty.")
+    positions_mm = stated * [_mm_per_unit(table, column) for column in axes]
     n_missing = np.isnan(positions_mm).sum(axis=1)
     if (partial := n_missing % 3 > 0).any():
         raise InputError(f"{path}, line {lines[partial][0]}, lacks a coordinate. Give x, y and z, or none of them.")
@@ -93,8 +97,11 @@ def _check_positions(path: Path, layout: Layout) -> None:
         raise InputError(
             f"The electrodes of {path} span {span_mm:.0f} mm, more than a body. Check the unit and the decimal marks."
         )
-    if pairs := sorted(KDTree(layout.positions_mm).query_pairs(_SAME_PLACE_MM)):
-        first, second = (layout.labels[row] for row in pairs[0])
+    from scipy.spatial import KDTree  # late, so that a command that only writes a layout starts sooner
+
+    distances_mm, nearest = KDTree(layout.positions_mm).query(layout.positions_mm, k=2)
+    if len(pairs := nearest[distances_mm[:, 1] <= _SAME_PLACE_MM]):
+        first, second = (layout.labels[row] for row in sorted(pairs[0]))
         raise InputError(
             f"{path} puts {first} and {second} at the same place. Correct one, or leave its coordinates empty."
         )

@@ -19,13 +19,17 @@ from torsomap_core.tables.text import open_text
 from torsomap_core.tables.writer import plain_cell
 
 _HEAD_LINES = 400
+_HEAD_CHARACTERS = 1 << 23
 _MAX_LINE_CHARACTERS = 1 << 20
 _PIECE_CHARACTERS = 1 << 21
 
 
 @dataclass(frozen=True)
 class Table:
-    """A table in a file. Titles, empty rows, ``# `` comments, the separator and the decimal mark are dealt with."""
+    """A table in a file. Titles, empty rows, ``# `` comments, the separator and the decimal mark are dealt with.
+
+    In a table of one column, an empty line between values is an empty cell: that is how spreadsheets save one.
+    """
 
     path: Path
     shape: TableShape
@@ -93,9 +97,7 @@ class Table:
         piece: list[tuple[int, str]] = []
         size = 0
         with open_text(self.path) as file:
-            for number, line in islice(enumerate(_lines(self.path, file), 1), self.shape.first_data_line - 1, None):
-                if is_filler(line) or line.startswith("# "):
-                    continue
+            for number, line in self._data_lines(file):
                 piece.append((number, line))
                 size += len(line) + 100
                 if size > _PIECE_CHARACTERS:
@@ -103,6 +105,19 @@ class Table:
                     piece, size = [], 0
         if piece:
             yield piece
+
+    def _data_lines(self, file: TextIO) -> Iterator[tuple[int, str]]:
+        row_lines = self.shape.spacing_lines + 1
+        n_empty, has_begun = 0, False
+        for number, line in islice(enumerate(_lines(self.path, file), 1), self.shape.first_data_line - 1, None):
+            if is_filler(line):
+                has_begun |= line.startswith('""')
+                n_empty += has_begun and self.shape.n_columns == 1 and "`" not in line
+            elif not line.startswith("# "):
+                for back in range(n_empty // row_lines, 0, -1):
+                    yield number - back * row_lines, '""\n'
+                yield number, line
+                n_empty, has_begun = 0, True
 
     def _parse_plain(self, lines: list[str], columns: Sequence[int]) -> Floats | None:
         """The fast way, for rows that hold nothing but plain numbers; None for any others."""
@@ -152,11 +167,16 @@ class Table:
         return values
 
 
-def read_table(path: str | Path) -> Table:
+def read_table(path: str | Path, *, max_columns: int | None = None) -> Table:
     """Look at the start of a CSV, TSV or space-separated file. Its rows are read when they are asked for."""
     path = Path(path)
+    head, size = [], 0
     with open_text(path) as file:
-        return Table(path, find_shape(path, list(islice(_lines(path, file), _HEAD_LINES))))
+        for line in islice(_lines(path, file), _HEAD_LINES):
+            head.append(line)
+            if (size := size + len(line)) > _HEAD_CHARACTERS:
+                break
+    return Table(path, find_shape(path, head, max_columns))
 
 
 def _lines(path: Path, file: TextIO) -> Iterator[str]:

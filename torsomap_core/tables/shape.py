@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from torsomap_core.errors import InputError
@@ -25,7 +26,10 @@ _FILLER = re.compile(r'[\s,;|"]*|\s*```\w*\s*|\x1a\s*')
 
 @dataclass(frozen=True)
 class TableShape:
-    """``header`` is empty where the table has none. ``notes`` are the lines above it. Lines count from 1."""
+    """``header`` is empty where the table has none. ``notes`` are the lines above it. Lines count from 1.
+
+    ``spacing_lines`` is the number of empty lines that part every two rows, as in a double-spaced file.
+    """
 
     separator: str
     decimal_comma: bool
@@ -34,6 +38,7 @@ class TableShape:
     first_data_line: int
     n_columns: int
     numeric_columns: tuple[int, ...]
+    spacing_lines: int
 
 
 def is_filler(line: str) -> bool:
@@ -49,7 +54,7 @@ def split_line(path: Path, line_number: int, line: str, separator: str) -> list[
     return [cell.strip() for cell in cells]
 
 
-def find_shape(path: Path, first_lines: list[str]) -> TableShape:
+def find_shape(path: Path, first_lines: list[str], max_columns: int | None = None) -> TableShape:
     """The last of these lines are taken as the model of a data row; the header is the last row of names above them."""
     lines = {number: line for number, line in enumerate(first_lines, 1) if not is_filler(line)}
     if not lines:
@@ -57,6 +62,12 @@ def find_shape(path: Path, first_lines: list[str]) -> TableShape:
     model = [number for number, line in lines.items() if not line.startswith("#")] or list(lines)
     model = model[len(model) // 2 :][-_MODEL_ROWS:]
     separator = _find_separator([lines[number] for number in model])
+    model_width = _filled_width(split_line(path, model[0], lines[model[0]], separator))
+    if max_columns is not None and model_width > max_columns:
+        raise InputError(
+            f"{path} has {model_width} columns; at most {max_columns} are read. If its rows and columns are swapped, "
+            "save it the other way round."
+        )
     rows = {number: split_line(path, number, line, separator) for number, line in lines.items()}
     body = [rows[number] for number in model]
     width = Counter(_filled_width(row) for row in body).most_common(1)[0][0]
@@ -72,6 +83,12 @@ def find_shape(path: Path, first_lines: list[str]) -> TableShape:
     n_columns = max(width, len(header))
     evidence = [cell for row in data[:: 1 + len(data) * width // _DECIMAL_EVIDENCE_CELLS] for cell in row]
     header += [""] * (n_columns - len(header)) if header else []
+    wordless = (
+        column
+        for column in set(range(n_columns)) - set(numeric)
+        if not any(_is_word(row[column]) for row in body if column < len(row))
+    )
+    steps = [later - earlier for earlier, later in pairwise(number for number in rows if number >= first_data_line)]
     return TableShape(
         separator=separator,
         decimal_comma=uses_decimal_comma(filter(is_number, evidence)),
@@ -79,11 +96,8 @@ def find_shape(path: Path, first_lines: list[str]) -> TableShape:
         notes=notes,
         first_data_line=first_data_line,
         n_columns=n_columns,
-        numeric_columns=tuple(
-            column
-            for column in range(n_columns)
-            if column in numeric or not any(_is_word(row[column]) for row in body if column < len(row))
-        ),
+        numeric_columns=tuple(sorted({*numeric, *wordless})),
+        spacing_lines=min(steps) - 1 if len(steps) > 1 else 0,
     )
 
 
@@ -147,6 +161,8 @@ def _find_header(rows: dict[int, list[str]], width: int, numeric: list[int]) -> 
         is_name = _is_word if header else is_text  # 1A is a label in the first row, and a faulty number below it
         is_names = sum(map(is_name, cells)) > sum(map(is_number, cells)) or not numeric
         is_damaged = bool(header) and all(_SPOILT.fullmatch(cell) or not is_text(cell) for cell in cells)
+        if header and row[0].startswith("# ") and rows[header_line][0].startswith("# "):
+            is_damaged = False  # the last of several comments above the values
         if is_wide and not is_damaged and (is_names or (not header and _numbers_its_columns(row[:width]))):
             header_line = last_line = number
             header = [plain_cell(cell.strip("'") if cell.endswith("'") else cell) for cell in row[: _filled_width(row)]]

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from acquisition.files.binary import matrix_reader, open_spool
-from acquisition.files.contents import Contents, FileChannel, Signals, numbered_labels
+from acquisition.files.contents import MAX_FILE_CHANNELS, Contents, FileChannel, Signals, numbered_labels
 from acquisition.files.timeline import fit_times, open_gaps
 from acquisition.files.units import microvolts_per
 from torsomap_core.arrays import Floats
@@ -26,8 +26,8 @@ _ROW_NUMBER = re.compile(r"|#|n|no|nr|row|idx|(sample ?)?(index|number|no|nr|#)|
 _SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
 _SECONDS_PER |= {"us": 1e-6, "μs": 1e-6, "microseconds": 1e-6}
 _STATED_RATE = re.compile(
-    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|(?:^|[#%,;])\s*rate|\bfs)(?:_hz|\s*[(\[]hz[)\]])?[\s:=,;\"]+"
-    r"([0-9]+(?:\.[0-9]+)?)(?![.,]?[0-9])\s*(khz|hz|sps|(?=[\s,;\"]*$)|(?=[,;]))",
+    r"(?:\bsampl\w{0,9}[ _]?(?:rate|freq\w{0,9})|(?:^|[#%,;])\s*rate|\bfs)(?:_hz|\s*[(\[]hz[)\]])?[\s:=,;\"]+"
+    r"([0-9]+(?:\.[0-9]+)?)(?![.,]?[0-9])\s*+(khz|hz|sps|(?=[\s,;\"]*$)|(?=[,;]))",
     re.IGNORECASE,
 )
 _STATED_UNIT = re.compile(r"\bunits?[\s:=,;\"]+(\w+)", re.IGNORECASE)
@@ -38,7 +38,7 @@ _log = logging.getLogger(__name__)
 
 def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout: Layout | None) -> Contents:
     """The text is parsed once, into a temporary file, so that a bad cell is refused before any analysis starts."""
-    table = read_table(path)
+    table = read_table(path, max_columns=MAX_FILE_CHANNELS)
     roles = {column: _find_role(table, column) for column in table.shape.numeric_columns}
     time_columns = [column for column, role in roles.items() if role == "time"]
     columns = [column for column, role in roles.items() if role == "samples"]
@@ -48,10 +48,11 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
         )
     _warn_of_text_columns(table)
 
-    spool, times = open_spool(path, files), []
+    spool, times, n_missing = open_spool(path, files), [], 0
     for values in table.number_pieces(columns + time_columns[:1], allow_missing=True):
         spool.append(values[:, : len(columns)].tobytes())
         times.append(values[:, len(columns) :].flatten())
+        n_missing += int(np.isnan(values).sum())
     signals = Signals(
         channels=_find_channels(table, columns, layout),
         rate_hz=_find_stated_rate(table),
@@ -61,8 +62,12 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     if time_columns and signals.n_samples > 1:
         unit = (table.unit(time_columns[0]) or _plain_name(table, time_columns[0])).casefold()
         signals = _apply_times(path, signals, np.concatenate(times), _SECONDS_PER.get(unit), settings.rate_hz)
-    else:
+    elif table.shape.n_columns > 1:
         signals = _keep_emptied_rows(table, signals)
+    elif n_missing:
+        _log.warning(
+            "%s: missing values: %d. In a single column, an empty line between values is one.", path, n_missing
+        )
     return Contents((signals,), bare=True)
 
 
