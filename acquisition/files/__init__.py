@@ -1,1 +1,1 @@
-"""Readers of recordings."""
+"""Recordings in files: reading, repairing and exporting them."""

@@ -3,7 +3,7 @@
 import logging
 import math
 import os
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -93,8 +93,9 @@ def _locate(address: str) -> Path:
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Export or copy it again.")
     header = path.with_suffix(".hea")
-    if header.is_file() and path.name.encode(errors="replace") in header.read_bytes()[:1_000_000].split():
-        return header
+    with suppress(OSError), header.open("rb") as file:
+        if path.name.encode(errors="replace") in file.read(1_000_000).split():
+            return header
     if path.suffix.lower() not in _FORMATS:
         raise InputError(
             f"{path} is not in a format that torsomap reads. Give WFDB (.hea), EDF, BDF, XDF, CSV, TSV, MAT, NPY, NPZ "
@@ -112,10 +113,7 @@ def _choose_signals(
         raise InputError(f"{path} holds no samples. Check that the recording or the export finished.")
     labels = [channel.label for group in groups for channel in group.channels]
     if len(labels) > MAX_FILE_CHANNELS:
-        raise InputError(
-            f"{path} has {len(labels)} channels; at most {MAX_FILE_CHANNELS} are read. If it is a table, save it with "
-            "a row for each sample and a column for each lead."
-        )
+        raise InputError(f"{path} has {len(labels)} channels; at most {MAX_FILE_CHANNELS} are read. Save fewer.")
     require_matches(str(path), labels, settings.channels)
     found = [
         (group, find_kinds(group.channels, patterns=settings.channels, layout=layout, bare=contents.bare))

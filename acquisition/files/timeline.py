@@ -11,7 +11,7 @@ from torsomap_core.arrays import Counts, Floats, Integers
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Gap
 
-_MAX_GAP_SAMPLES = 1 << 32
+MAX_GAP_SAMPLES = 1 << 32
 _MAX_JUMP_SHARE = 0.05
 
 
@@ -21,7 +21,7 @@ def open_gaps(
     """``signals`` with a gap of each of ``lengths`` before each of the stored samples ``before``, which ascend."""
     if not before:
         return signals
-    if sum(lengths) > _MAX_GAP_SAMPLES:
+    if sum(lengths) > MAX_GAP_SAMPLES:
         raise InputError(f"The times in {path} jump by {sum(lengths)} samples. Mend them, or split the file there.")
     stored_starts = np.array([0, *before])
     shifts = np.cumsum([0, *lengths])

@@ -3,7 +3,7 @@
 import re
 
 _UV_PER_PREFIX = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "μ": 1.0, "mc": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
-_VOLTAGE = re.compile(r"([0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)?\*?(|m|milli|u|μ|mc|micro|n|nano)(?:v|volts?)")
+_VOLTAGE = re.compile(r"((?:[0-9]*\.)?[0-9]+(?:e[-+]?[0-9]{1,2})?)?\*?(|m|milli|u|μ|mc|micro|n|nano)(?:v|volts?)")
 
 
 def microvolts_per(unit: str) -> float | None:

@@ -1,1 +1,1 @@
-"""Raw counts to disk, and back out in other formats."""
+"""Raw counts to disk, as they arrive."""

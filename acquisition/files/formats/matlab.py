@@ -27,6 +27,7 @@ _VERSION_4_DTYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_FLAG = 0x800
 _MAX_DEPTH = 4
+_MAX_TAG_AND_PADDING_BYTES = 64
 _MAX_SMALL_BYTES = 1 << 20
 
 
@@ -94,6 +95,10 @@ def _inflate(element: _Element, spool: ByteFile) -> _Element:
     start, inflater = spool.size, zlib.decompressobj()
     for at in range(0, element.n_bytes, 1 << 14):
         spool.append(inflater.decompress(element.file.read(element.offset + at, min(1 << 14, element.n_bytes - at))))
+        if spool.size >= start + 8:
+            (n_bytes,) = struct.unpack(f"{element.order}I", spool.read(start + 4, 4))
+            if spool.size > start + n_bytes + _MAX_TAG_AND_PADDING_BYTES:
+                raise ValueError(f"a variable unpacks to more than the {n_bytes} bytes that it announces")
     return _Element(spool, element.order, 0, start, spool.size - start)
 
 

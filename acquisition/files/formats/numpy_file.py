@@ -7,7 +7,9 @@ import warnings
 import zipfile
 import zlib
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +24,22 @@ _MAX_HEADER_BYTES = 1 << 14
 _MAX_MEMBERS = 1000
 
 
+@dataclass(frozen=True)
+class _Header:
+    shape: tuple[int, ...]
+    column_major: bool
+    dtype: "np.dtype[Any]"
+    n_bytes: int
+
+
 def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout: Layout | None) -> Contents:
     file = open_bytes(path, files)
-    is_archive = file.read(0, min(2, file.size)) == b"PK"
-    variables = _unpack_archive(path, files) if is_archive else _read_array("data", file, 0)
+    head = file.read(0, min(_MAX_HEADER_BYTES, file.size))
+    if head.startswith(b"PK"):
+        variables = _unpack_archive(path, files)
+    else:
+        header = _read_header(path, head, file.size)
+        variables = _read_array("data", header, file, 0) if header else {}
     return interpret(path, variables, settings, layout)
 
 
@@ -34,37 +48,51 @@ def _unpack_archive(path: Path, files: ExitStack) -> Variables:
     spool = open_spool(path, files)
     try:
         with zipfile.ZipFile(path) as archive:
-            for name in [name for name in archive.namelist() if name.endswith(".npy")][:_MAX_MEMBERS]:
-                offset = spool.size
-                with archive.open(name) as member:
-                    while piece := member.read(1 << 20):
+            for entry in [entry for entry in archive.infolist() if entry.filename.endswith(".npy")][:_MAX_MEMBERS]:
+                if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise ValueError("it is not compressed in the way that NumPy does")
+                with archive.open(entry) as member:
+                    offset, piece = spool.size, member.read(_MAX_HEADER_BYTES)
+                    if (header := _read_header(path, piece, entry.file_size)) is None:
+                        continue
+                    while piece:
                         spool.append(piece)
-                variables |= _read_array(name.removesuffix(".npy"), spool, offset)
+                        piece = member.read(1 << 20)
+                if spool.size - offset != entry.file_size:
+                    raise EOFError(f"{entry.filename} ends early")
+                variables |= _read_array(entry.filename.removesuffix(".npy"), header, spool, offset)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path} is a truncated or damaged NPZ file ({error}). Copy or save it again.") from None
     return variables
 
 
-def _read_array(name: str, file: ByteFile, offset: int) -> Variables:
-    """The array from ``offset`` to the end of ``file``; nothing if it is neither real numbers nor a few strings."""
-    head = io.BytesIO(file.read(offset, min(_MAX_HEADER_BYTES, file.size - offset)))
+def _read_header(path: Path, start: bytes, size: int) -> _Header | None:
+    """From the ``start`` of ``size`` bytes in NPY format. None if they hold neither real numbers nor strings."""
+    head = io.BytesIO(start)
     try:
         with warnings.catch_warnings(action="ignore"):  # NumPy remarks on the headers of Python 2
             is_first_version = np.lib.format.read_magic(head) == (1, 0)
             read = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
             shape, column_major, dtype = read(head)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
-        raise InputError(f"{file.path} has no valid NumPy header. Save it again with numpy.save.") from None
+        raise InputError(f"{path} has no valid NumPy header. Save it again with numpy.save.") from None
     if dtype.kind not in "iufUS":
-        return {}
-    start, n_bytes = offset + head.tell(), math.prod(shape) * dtype.itemsize
-    if min(shape, default=0) < 0 or start + n_bytes > file.size:
+        return None
+    announced, held = math.prod(shape) * dtype.itemsize, size - head.tell()
+    if min(shape, default=0) < 0 or announced != held:
         raise InputError(
-            f"{file.path} is truncated: its header announces {n_bytes} bytes and {file.size - start} follow. "
-            "Copy or save it again."
+            f"{path} is {'longer than it says' if 0 <= announced < held else 'truncated'}: its header announces "
+            f"{announced} bytes and {held} follow. Copy or save it again."
         )
+    return _Header(shape, column_major, dtype, head.tell())
+
+
+def _read_array(name: str, header: _Header, file: ByteFile, offset: int) -> Variables:
+    """The array whose header is at ``offset``; nothing if it is more strings than labels could be."""
+    dtype, start = header.dtype, offset + header.n_bytes
     if dtype.kind in "iuf":
-        return {name: StoredArray(file, start, dtype, shape, column_major)}
+        return {name: StoredArray(file, start, dtype, header.shape, header.column_major)}
+    n_bytes = math.prod(header.shape) * dtype.itemsize
     if not 0 < n_bytes <= 1024 * MAX_FILE_CHANNELS:
         return {}
     data, width = file.read(start, n_bytes), dtype.itemsize

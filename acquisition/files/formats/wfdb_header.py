@@ -10,7 +10,7 @@ from torsomap_core.errors import InputError
 from torsomap_core.tables.text import read_text
 
 _DEFAULT_GAIN = 200.0
-_REAL = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
+_REAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]{1,2})?"
 _WHOLE = r"[-+]?[0-9]{1,18}"
 _RECORD = re.compile(
     rf"[^\s/]+(?:/(?P<segments>[0-9]{{1,9}}))?\s+(?P<signals>[0-9]{{1,9}})"

@@ -1,5 +1,6 @@
 """WFDB records: any number of signal files, rates and segments."""
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -12,6 +13,7 @@ import numpy as np
 from acquisition.files.binary import open_bytes, unpack_24
 from acquisition.files.contents import Contents, FileChannel, ReadCounts, Signals
 from acquisition.files.formats.wfdb_header import WfdbHeader, WfdbSignal, read_header
+from acquisition.files.timeline import MAX_GAP_SAMPLES
 from torsomap_core.arrays import Counts, Integers
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Gap
@@ -42,7 +44,11 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     header = read_header(path)
     if header.segments:
         return Contents((_join_segments(path, header),))
-    return Contents(_open_groups(path, header, files))
+    groups = _open_groups(path, header, files)
+    for group in groups:
+        if group.n_samples:  # only its last sample shows that a compressed file is as long as announced
+            group.read(group.n_samples - 1, group.n_samples)
+    return Contents(groups)
 
 
 class _SignalFile:
@@ -97,12 +103,12 @@ class _SignalFile:
             record = wfdb.rdrecord(stem, start, stop, channels, physical=False, smooth_frames=False)
             return np.array(record.e_d_signal, dtype=np.int32)
         except Exception as error:  # the library has no error class of its own
-            raise InputError(f"{self.file.path} cannot be decoded ({error}). Copy it again.") from None
+            raise InputError(f"{self.file.path} is truncated or damaged ({error}). Copy it again.") from None
 
 
 def _beside(path: Path, name: str) -> Path:
     found = path.parent / name
-    if Path(name).is_absolute() or ".." in Path(name).parts or len(name) > 200 or not found.is_file():
+    if Path(name).is_absolute() or ".." in Path(name).parts or not os.path.isfile(found):  # noqa: PTH113 - any text
         raise InputError(f"{path} needs the file {name[:200]}, which is not in its folder. Put it there.")
     return found
 
@@ -144,6 +150,10 @@ def _group_reader(parts: list[_SignalFile], per_frame: int, n_frames: int) -> Re
 def _join_segments(path: Path, header: WfdbHeader) -> Signals:
     """Segments differ in signals and gains, so values are physical, and NaN where a segment lacks a signal."""
     starts = [0, *accumulate(length for _, length in header.segments)]
+    if header.n_frames not in (None, starts[-1]):
+        raise InputError(f"{path} announces {header.n_frames} samples, and its segments {starts[-1]}. Mend either.")
+    if (n_absent := sum(length for name, length in header.segments if name == "~")) > MAX_GAP_SAMPLES:
+        raise InputError(f"{path} has gaps of {n_absent} samples. Mend them, or open its segments by themselves.")
     channels: dict[str, FileChannel] = {}
     parts, gaps = [], []
     for (name, length), start in zip(header.segments, starts, strict=False):
@@ -154,6 +164,8 @@ def _join_segments(path: Path, header: WfdbHeader) -> Signals:
             part = replace(read_header(part_path), n_frames=length)
             if not part.signals or any(signal.per_frame > 1 for signal in part.signals):
                 raise InputError(f"{part_path} is a nested or multi-rate segment. Open that segment by itself.")
+            if part.rate_hz and header.rate_hz and part.rate_hz != header.rate_hz:
+                raise InputError(f"{path} states {header.rate_hz:g} Hz, and {name} {part.rate_hz:g} Hz. Mend either.")
             for signal in part.signals:
                 first = channels.setdefault(
                     signal.channel.label, FileChannel(signal.channel.label, signal.channel.unit)

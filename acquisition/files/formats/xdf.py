@@ -35,7 +35,7 @@ _MAX_STREAMS = 256
 
 
 class _Stream:
-    def __init__(self, header: bytes, spool: ByteFile, layout: Layout | None) -> None:
+    def __init__(self, header: bytes, spool: ByteFile) -> None:
         info = ElementTree.fromstring(header.decode(errors="replace"))
         self.name = info.findtext("name") or "unnamed"
         self.rate_hz = float(info.findtext("nominal_srate") or 0)
@@ -51,11 +51,11 @@ class _Stream:
             described = [ElementTree.Element("channel")] * self.n_channels
         self.channels = tuple(
             FileChannel(
-                (channel.findtext("label") or fallback).strip(),
+                (channel.findtext("label") or "").strip(),
                 (channel.findtext("unit") or "").strip(),
                 sensor=channel.findtext("type") or info.findtext("type") or "",
             )
-            for channel, fallback in zip(described, numbered_labels(self.n_channels, layout), strict=True)
+            for channel in described
         )
         self.spool = spool
         self.texts: list[str] = []
@@ -91,7 +91,7 @@ class _Stream:
 
 def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout: Layout | None) -> Contents:
     try:
-        streams = _read_streams(open_bytes(path, files), files, layout)
+        streams = _read_streams(open_bytes(path, files), files)
     except (ValueError, struct.error, ElementTree.ParseError) as error:
         raise InputError(f"{path} is a damaged XDF file: {error}. Copy it again.") from None
     notes: list[tuple[float, str]] = []
@@ -106,10 +106,10 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
         names = list_labels([stream.name for stream in regular])
         missing = wanted or "of samples at a regular rate"
         raise InputError(f"{path} has no stream {missing}. Those that --option stream=NAME may name: {names}.")
-    return Contents(tuple(_make_signals(path, stream, notes) for stream in chosen))
+    return Contents(tuple(_make_signals(path, stream, notes, layout) for stream in chosen))
 
 
-def _read_streams(file: ByteFile, files: ExitStack, layout: Layout | None) -> list[_Stream]:
+def _read_streams(file: ByteFile, files: ExitStack) -> list[_Stream]:
     reached = max((chunk.end for chunk in whole_chunks(file)), default=len(MAGIC))
     if reached != file.size:
         raise InputError(
@@ -122,8 +122,10 @@ def _read_streams(file: ByteFile, files: ExitStack, layout: Layout | None) -> li
             continue
         content = file.read(chunk.start, chunk.end - chunk.start)
         stream_id, content = content[:4], content[4:]
+        if chunk.tag == STREAM_HEADER and stream_id in streams:
+            raise ValueError("two of its streams have the same number")
         if chunk.tag == STREAM_HEADER and len(streams) < _MAX_STREAMS:
-            streams[stream_id] = _Stream(content, open_spool(file.path, files), layout)
+            streams[stream_id] = _Stream(content, open_spool(file.path, files))
         elif stream_id not in streams:
             raise ValueError(f"a chunk belongs to none of its first {_MAX_STREAMS} streams")
         elif chunk.tag == SAMPLES:
@@ -133,10 +135,13 @@ def _read_streams(file: ByteFile, files: ExitStack, layout: Layout | None) -> li
     return list(streams.values())
 
 
-def _make_signals(path: Path, stream: _Stream, notes: list[tuple[float, str]]) -> Signals:
+def _make_signals(path: Path, stream: _Stream, notes: list[tuple[float, str]], layout: Layout | None) -> Signals:
     times_s = stream.times_s()
     read = matrix_reader(stream.spool, 0, stream.dtype, stream.n_channels)
-    signals = Signals(stream.channels, stream.rate_hz, len(times_s), read, name=stream.name)
+    is_named = any(channel.label for channel in stream.channels)
+    numbers = numbered_labels(stream.n_channels, None if is_named else layout)
+    channels = tuple(replace(c, label=c.label or number) for c, number in zip(stream.channels, numbers, strict=True))
+    signals = Signals(channels, stream.rate_hz, len(times_s), read, name=stream.name)
     gaps = _find_gaps(times_s, stream.rate_hz)
     signals = open_gaps(path, signals, list(gaps), list(gaps.values()), "a jump in the time stamps", estimated=True)
     ordered_s = np.maximum.accumulate(times_s + stream.clock_offset_s(times_s))

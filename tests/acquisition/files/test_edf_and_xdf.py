@@ -107,3 +107,19 @@ def test_of_two_ecg_streams_the_user_chooses_and_a_cut_file_is_mended(tmp_path):
         opened(path)
     info, values = load(path, options={"stream": "right"})
     assert (info.labels, values.shape) == (("E3", "E4"), (2, 50))
+
+
+@pytest.mark.parametrize("labels", [["Q", "P"], ["", ""]])
+def test_xdf_takes_a_layouts_order_and_says_so_only_where_it_has_no_labels(tmp_path, caplog, labels):
+    (tmp_path / "vest.csv").write_text("label,x_mm,y_mm,z_mm\nP,100,0,0\nQ,90,60,0\n")
+    (tmp_path / "a.xdf").write_bytes(xdf(stream_header(1, "chest", labels, 500), samples(1, [None] * 9, VALUES[:9])))
+    info, _ = load(tmp_path / "a.xdf", layout=str(tmp_path / "vest.csv"))
+    assert info.labels == (("Q", "P") if labels[0] else ("P", "Q"))
+    assert ("no names" in caplog.text) == (not labels[0])
+
+
+def test_a_second_header_does_not_wipe_out_an_xdf_stream(tmp_path):
+    stream = stream_header(1, "chest", ["E1", "E2"], 500), samples(1, [None] * 9, VALUES[:9])
+    (tmp_path / "a.xdf").write_bytes(xdf(*stream, *stream))
+    with pytest.raises(InputError, match="same number"):
+        opened(tmp_path / "a.xdf")

@@ -1,7 +1,5 @@
 """Whatever is done to a file, it opens and reads, or is refused with an InputError."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -10,19 +8,16 @@ from acquisition.files.export.exporting import export_recording
 from acquisition.files.repair import repair_recording
 from tests.acquisition.files.recordings import blocks, electrodes, eventful, opened, record
 from tests.acquisition.files.xdf_files import clock_offset, samples, stream_header, xdf
-from torsomap_core.errors import InputError
+from tests.mutation import assert_read_or_refused
 from torsomap_core.frames.stream import Marker, MarkerKind, RawBlock
 from torsomap_core.settings.source import SourceSettings
 
-N_MUTATIONS = 120
-INSERTS = [b"-1", b"0", b"99999999", b"1e308", b"nan", b"\xff\xff\xff\x7f", b"\0\0\0\0", b"\n", b",", b'"', b" ", b"("]
+WHOLE = ("recording.bdf", "foreign.edf", "a.hea", "m.hea", "a.csv", "one_uv.txt", "a.xdf", "map.dat", "a.npy", "a.npz")
 TARGETS = {  # the file that is damaged: the file that is opened
-    "recording.bdf": "recording.bdf",
+    **{name: name for name in (*WHOLE, "a.mat", "b.mat", "c.mat", "d.mat")},
     "recording.json": "recording.bdf",
     "recording-2.exact": "recording-2.bdf",
-    **{name: name for name in ("foreign.edf", "a.hea", "m.hea", "a.csv", "a.mat", "b.mat", "c.mat", "a.npy", "a.npz")},
-    "a.xdf": "a.xdf",
-    "map.dat": "map.dat",
+    "a.dat": "a.hea",
 }
 
 
@@ -41,6 +36,8 @@ def folder(tmp_path_factory):
     variables = {"data_uv": values, "fs": 500, "labels": ["E1", "E2"]}
     savemat(folder / "b.mat", {"ts": variables})
     savemat(folder / "c.mat", variables, format="4")
+    savemat(folder / "d.mat", variables, do_compression=True)
+    np.savetxt(folder / "one_uv.txt", values[0], "%.3f", header="fs = 500\nII")
     np.savez_compressed(folder / "a.npz", **variables)
     np.save(folder / "a.npy", values[0])
     streams = stream_header(1, "a", ["E1", "E2"], 500, "double64"), stream_header(2, "b", ["m"], 0, "string")
@@ -48,23 +45,6 @@ def folder(tmp_path_factory):
     (folder / "a.xdf").write_bytes(xdf(*streams, numbers, samples(2, [1.0], ["go"]), clock_offset(1, 0, 0)))
     (folder / "map.dat").write_text("1 1 1 1 1 1 2\n9 case M 62\nname\n\n" + ("1 1.0 0000" + " 7" * 355 + "\n") * 2)
     return folder
-
-
-def mutate(data, rng):
-    data = bytearray(data)
-    for _ in range(rng.integers(1, 4)):
-        at = int(len(data) * rng.random() ** 2)  # headers come first
-        insert = INSERTS[rng.integers(len(INSERTS))]
-        match rng.integers(8):
-            case 0:
-                del data[at:]
-            case 1:
-                data[at : at + rng.integers(4)] = insert
-            case 2 | 3 | 4:
-                data[at : at + len(insert)] = insert
-            case _:
-                data[at : at + 1] = rng.bytes(1)
-    return bytes(data)
 
 
 def read_some(path):
@@ -81,18 +61,10 @@ def read_some(path):
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_damaged_file_is_read_or_refused(folder, name):
-    path, sound = folder / TARGETS[name], (folder / name).read_bytes()
-    read_some(path)
-    rng, n_refused = np.random.default_rng(0), 0
-    for _ in range(N_MUTATIONS):
-        (folder / name).write_bytes(mutate(sound, rng))
-        try:
-            read_some(path)
-        except InputError as error:
-            assert str(folder) in str(error)
-            n_refused += 1
-            if name == "foreign.edf":
-                with suppress(InputError):
-                    repair_recording(path)
-    (folder / name).write_bytes(sound)
-    assert n_refused > 0
+    assert_read_or_refused(folder / name, lambda: read_some(folder / TARGETS[name]), 40 if name == "map.dat" else 100)
+
+
+@pytest.mark.parametrize("name", ["foreign.edf", "a.xdf"])
+def test_a_damaged_file_is_repaired_or_refused(folder, name, monkeypatch):
+    monkeypatch.setattr("os.fsync", lambda descriptor: None)
+    assert_read_or_refused(folder / name, lambda: repair_recording(folder / name), 60)

@@ -1,3 +1,8 @@
+import io
+import struct
+import zipfile
+import zlib
+
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -152,3 +157,46 @@ def test_a_run_of_emptied_rows_is_a_gap_and_a_lone_one_is_passed_over_aloud(tmp_
     expected[:, 100:150] = np.nan
     np.testing.assert_allclose(values, expected)
     assert "(1 in all)" in caplog.text
+
+
+@pytest.mark.parametrize("header", ["", "II\n", "II\n\n"])
+@pytest.mark.parametrize(("empty", "line_end"), [("", "\n"), ("", "\r\n"), ('""', "\n"), ("", "\r\r\n")])
+def test_an_empty_line_in_one_column_is_a_missing_value(tmp_path, caplog, header, empty, line_end):
+    expected = VALUES[:1].copy()
+    expected[0, [7, 500, 501]] = np.nan
+    lines = [empty if np.isnan(value) else str(value) for value in expected[0]]
+    (tmp_path / "a_uv.csv").write_text(header + line_end.join([*lines, "", "", ""]), newline="")
+    np.testing.assert_array_equal(load(tmp_path / "a_uv.csv", rate_hz=500)[1], expected)
+    assert "missing values: 3." in caplog.text
+
+
+def test_one_column_under_several_comments_is_headed_by_the_last(tmp_path):
+    np.savetxt(tmp_path / "a.txt", VALUES[0], header="fs = 500\nII (mV)")
+    info, values = load(tmp_path / "a.txt")
+    assert (info.labels, info.rate_hz) == (("II",), 500)
+    np.testing.assert_allclose(values, 1000 * VALUES[:1])
+
+
+def test_a_table_with_a_row_for_each_lead_is_refused_by_its_width(tmp_path):
+    (tmp_path / "a_uv.csv").write_text((",".join(["1.5"] * 5000) + "\n") * 3)
+    with pytest.raises(InputError, match=r"5000 columns.*the other way round"):
+        opened(tmp_path / "a_uv.csv", rate_hz=500)
+
+
+def test_an_array_that_is_longer_than_it_says_is_refused_before_it_is_unpacked(tmp_path):
+    np.save(array := io.BytesIO(), VALUES)
+    (tmp_path / "a.npy").write_bytes(array.getvalue() * 2)
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        archive.writestr("data.npy", array.getvalue() * 2)
+    packed = zlib.compress(struct.pack("<II", 14, 8) + bytes(1000))
+    (tmp_path / "a.mat").write_bytes(b"MATLAB".ljust(126) + b"IM" + struct.pack("<II", 15, len(packed)) + packed)
+    for name in ("a.npy", "a.npz", "a.mat"):
+        with pytest.raises(InputError, match=r"longer than it says|more than the 8 bytes"):
+            opened(tmp_path / name, rate_hz=500, unit="uV")
+
+
+def test_an_archive_compressed_in_another_way_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.npz", "w", zipfile.ZIP_LZMA) as archive:
+        archive.writestr("data.npy", b"")
+    with pytest.raises(InputError, match="not compressed in the way"):
+        opened(tmp_path / "a.npz")

@@ -77,6 +77,7 @@ def test_rails_that_the_samples_exceed_are_not_believed(tmp_path):
         ("r 3 ", "r 999999 ", "announces 999999 signals and describes 3"),
         (" 360 301", "", "does not state its sampling rate"),
         ("r.dat", "gone.dat", r"needs the file gone\.dat"),
+        ("r.dat", "ü" * 190, "not in its folder"),
         ("r.dat", "../r.dat", "not in its folder"),
         ("r.dat 16 ", "r.dat 8 ", "format 8"),
     ],
@@ -85,4 +86,26 @@ def test_a_header_that_is_wrong_is_refused(tmp_path, old, new, cause):
     header = write(tmp_path).with_suffix(".hea")
     header.write_text(header.read_text().replace(old, new))
     with pytest.raises(InputError, match=cause):
+        opened(header)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("m/2 3 360 700\na 301\n~ 50\n", "announces 700 samples, and its segments 351"),
+        ("m/2 3 360\na 301\n~ 99999999999999\n", "gaps of 99999999999999 samples"),
+        ("m/1 3 500\na 301\n", "states 500 Hz, and a 360 Hz"),
+    ],
+)
+def test_segments_that_contradict_their_header_are_refused(tmp_path, text, cause):
+    write(tmp_path, "a")
+    (tmp_path / "m.hea").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        opened(tmp_path / "m")
+
+
+def test_a_compressed_record_that_is_shorter_than_it_says_is_refused_on_opening(tmp_path):
+    header = write(tmp_path, fmt="516", n_samples=5000).with_suffix(".hea")
+    header.write_text(header.read_text().replace("360 5000", "360 9000"))
+    with pytest.raises(InputError, match="truncated"):
         opened(header)
