@@ -45,7 +45,7 @@ class Noise:
             return np.asarray(maps * (sizes / np.sqrt(np.mean(maps**2, axis=(0, 2))))[:, None])
 
         self._wander_hz = np.array([self._breath_hz, *_SLOW_WANDER_HZ])
-        self._harmonics = np.array([k for k in _MAINS_HARMONICS if k * self._noise.mains_hz < 0.48 * settings.rate_hz])
+        self._harmonics = np.array([k for k in _MAINS_HARMONICS if k * self._noise.mains_hz <= 0.48 * settings.rate_hz])
         mains = patterns(self._noise.mains_uv * np.array([_MAINS_HARMONICS[k] for k in self._harmonics]))
         mains[:, 0, 0] += _COMMON_MAINS * self._noise.mains_uv * (n_leads > 1)
         wander = patterns(np.full(len(self._wander_hz), self._noise.wander_uv / np.sqrt(len(self._wander_hz))))

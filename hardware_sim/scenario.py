@@ -1,5 +1,6 @@
 """A scenario: a subject, the link that carries it, what goes wrong and when, and what counts as passing."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
@@ -74,7 +75,7 @@ def load_scenario(path: Path | str | None, *layers: Mapping[str, Any]) -> Scenar
         raise InputError(f"{path} holds no settings. Write at least format_version = {SCENARIO_FORMAT_VERSION} in it.")
     for group, name in _PATHS:
         named = values[group].get(name) if isinstance(values.get(group), dict) else None
-        if path is not None and isinstance(named, str) and (Path(path).parent / named).is_file():
+        if path is not None and isinstance(named, str) and os.path.isfile(Path(path).parent / named):  # noqa: PTH113
             values[group][name] = str(Path(path).parent / named)
     for layer in layers:
         values = merge(values, layer)

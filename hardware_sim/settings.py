@@ -77,7 +77,7 @@ class SubjectSettings(SettingsGroup):
     n_leads: int = Field(default=102, ge=1, le=MAX_LEADS, description="Number of electrodes, where no layout is named.")
     layout: str | None = Field(default=None, description="A layout's name, or a CSV of electrode positions.")
     rate_hz: float = Field(default=1000, ge=MIN_RATE_HZ, le=MAX_RATE_HZ, description="Sampling rate.")
-    seconds: float | None = Field(default=None, gt=0, description="Length; without it, no end.")
+    seconds: float | None = Field(default=None, gt=0, le=1e9, description="Length; without it, no end.")
     seed: int = Field(default=0, ge=0, description="Seed of the rhythm, the noise and the late potentials.")
     anatomy: int = Field(default=0, ge=0, description="Seed of the heart's position and timing; 0 is the reference.")
     qrs_ms: float = Field(default=90, ge=70, le=120, description="Duration of a normally conducted QRS.")

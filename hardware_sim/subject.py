@@ -128,10 +128,4 @@ def _choose_layout(settings: SubjectSettings) -> Layout:
             f"The layout {settings.layout} has {len(layout.labels)} electrodes, but {settings.n_leads} leads were "
             "asked for. Give the layout or the number of leads, not both."
         )
-    placed = np.isfinite(layout.positions_mm).all(axis=1)
-    if not placed.all():
-        raise InputError(
-            f"The layout {settings.layout} gives {layout.labels[placed.argmin()]} no position, and a simulated "
-            "electrode needs one. Fill it in, or remove that row."
-        )
     return layout

@@ -24,8 +24,8 @@ from torsomap_core.frames.stream import (
     StreamInfo,
 )
 from torsomap_core.protocols import actiview
-from torsomap_core.protocols.line import DEFAULT_BAUD, TCP_PREFIX, parse_tcp_address
-from torsomap_core.protocols.words import RAILS_24_BIT
+from torsomap_core.protocols.line import DEFAULT_BAUD, TCP_PREFIX, format_tcp_address, parse_tcp_address
+from torsomap_core.protocols.words import MAX_SCALE, MIN_SCALE, RAILS_24_BIT
 from torsomap_core.settings.source import SourceSettings
 
 _BANK_PINS = 32
@@ -34,7 +34,9 @@ _BYTES_TO_DIAGNOSE = 1 << 14
 
 class ActiViewOptions(UndescribedOptions):
     n_channels: int = Field(ge=1, le=MAX_LEADS, description="The channels that ActiView sends, not counting Status.")
-    scale_uv: float = Field(gt=0, description="uV a count: 1/32, or 1/8 for a unit built for ECG. See a BDF header.")
+    scale_uv: float = Field(
+        ge=MIN_SCALE, le=MAX_SCALE, description="uV a count: 1/32, or 1/8 for a unit built for ECG. See a BDF header."
+    )
     status: bool = Field(default=True, description="Status is sent last. Without it nothing can be checked.")
     cms_in_range: int = Field(default=1, ge=0, le=1, description="The value of status bit 20 while CMS is in range.")
 
@@ -50,8 +52,7 @@ def open_actiview(where: str, settings: SourceSettings) -> Source:
     options = read_options(ActiViewOptions, settings)
     if settings.rate_hz is None:
         raise InputError("ActiView does not send its sampling rate. Give the one on its TCP tab with --rate HZ.")
-    host, port = parse_tcp_address(where, actiview.DEFAULT_PORT)
-    address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+    address = format_tcp_address(*parse_tcp_address(where, actiview.DEFAULT_PORT))
     pins = [f"{chr(ord('A') + row // _BANK_PINS)}{row % _BANK_PINS + 1}" for row in range(options.n_channels)]
     channels = name_channels(pins, options.labels, settings, scale_uv=options.scale_uv, rails=RAILS_24_BIT)
     if options.status:

@@ -5,6 +5,8 @@ import numpy as np
 from torsomap_core.arrays import Counts, Flags
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, RawBlock, SourceEvent, StreamInfo
 
+INCREDIBLE_LEAP_S = 600.0  # a counter or a time stamp this far ahead of the clock has not counted samples
+
 
 class SampleAxis:
     """Numbers samples from 0, and turns changes of the device's lead-off flags into markers."""

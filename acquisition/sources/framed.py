@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from acquisition.sources.axis import SampleAxis
+from acquisition.sources.axis import INCREDIBLE_LEAP_S, SampleAxis
 from acquisition.sources.device import DeviceSource, Driver
 from acquisition.sources.links import Link, is_uart, open_link
 from acquisition.sources.options import DeviceOptions, read_options
@@ -18,7 +18,6 @@ from torsomap_core.protocols.line import DEFAULT_BAUD, require_baud
 from torsomap_core.settings.source import SourceSettings
 
 _ONLY_REPEATS_S = 2.0  # longer than this, and the device has restarted without changing its run number
-_INCREDIBLE_LEAP_S = 600.0  # a counter this far ahead of the clock has not counted samples
 _REMEMBERED_RUNS = 16
 
 
@@ -41,7 +40,7 @@ class FramedDriver(Driver):
         self._baud = baud
         self._decoder = FrameDecoder()
         self._axis: SampleAxis | None = None
-        self._description = b""
+        self._description: bytes | None = None
         self._run: int | None = None  # None while no usable description is in force
         self._past_runs: deque[int] = deque(maxlen=_REMEMBERED_RUNS)
         self._next_counter = 0
@@ -166,7 +165,7 @@ class FramedDriver(Driver):
         n_lost = counter - self._next_counter
         if n_lost <= 0:
             return []
-        if n_lost / self.info.rate_hz > now_s - self._accepted_s + _INCREDIBLE_LEAP_S:
+        if n_lost / self.info.rate_hz > now_s - self._accepted_s + INCREDIBLE_LEAP_S:
             return self._restart(counter, now_s)
         damaged, self._damage_accounted = self.damage[0] > self._damage_accounted, self.damage[0]
         self._next_counter = counter

@@ -12,7 +12,7 @@ from acquisition.files.binary import as_counts
 from acquisition.files.contents import FileChannel
 from acquisition.files.kinds import find_kinds, scale_channels
 from acquisition.files.opening import chosen_layout
-from acquisition.sources.axis import SampleAxis
+from acquisition.sources.axis import INCREDIBLE_LEAP_S, SampleAxis
 from acquisition.sources.device import DeviceSource, Driver
 from acquisition.sources.links import CONNECT_TIMEOUT_S, Link
 from acquisition.sources.options import DeviceOptions, read_options
@@ -29,7 +29,6 @@ _SEARCH_S = 0.8  # liblsl asks its known peers at 0.5 s, and a search that ends 
 _INLET_BUFFER_S = 60
 _CHUNK_SAMPLES = 1024
 _REGULAR_SAMPLES = 0.25  # stamps that stray less than this from the period are the sender's own sample count
-_INCREDIBLE_LEAP_S = 600.0
 _SLEW_SAMPLES = (-0.1, 0.02)  # a push, and quicker to earlier: a block can come late, but never early
 _CONDITIONING = "electrodes re-referenced; mains and baseline removed causally"
 
@@ -200,7 +199,7 @@ class StampedDriver(Driver):
         jitter = JITTER_S * self._rate_hz
         relinked, was_regular = self._relinked, self._n_regular > jitter
         self._relinked, self._n_regular = False, 0
-        if not -jitter < n_missing < (silent_s + _INCREDIBLE_LEAP_S) * self._rate_hz:  # the sender's clock was reset
+        if not -jitter < n_missing < (silent_s + INCREDIBLE_LEAP_S) * self._rate_hz:  # the sender's clock was reset
             n_missing = silent_s * self._rate_hz if relinked else 0
         elif not relinked and n_missing < (0.5 if was_regular else jitter):
             return []

@@ -14,7 +14,7 @@ from typing import Protocol
 import serial
 
 from torsomap_core.errors import DeviceError
-from torsomap_core.protocols.line import TCP_PREFIX, parse_tcp_address
+from torsomap_core.protocols.line import TCP_PREFIX, format_tcp_address, parse_tcp_address
 
 if sys.platform != "win32":
     import fcntl
@@ -169,7 +169,7 @@ class _TcpServer:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise DeviceError(f"Cannot listen on {host}:{port}: {cause}. Choose another address.") from None
         self._listener.setblocking(False)
-        self.where = f"{TCP_PREFIX}{f'[{host}]' if ':' in host else host}:{self._listener.getsockname()[1]}"
+        self.where = TCP_PREFIX + format_tcp_address(host, self._listener.getsockname()[1])
         self._reader: socket.socket | None = None
         self._plugged = True
 

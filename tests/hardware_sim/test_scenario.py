@@ -5,6 +5,7 @@ import pytest
 from hardware_sim.devices.settings import LinkFault
 from hardware_sim.lead_faults import LeadFault
 from hardware_sim.scenario import Scenario, load_scenario
+from tests.mutation import assert_read_or_refused
 from tests.support import ROOT
 from torsomap_core.errors import InputError
 
@@ -36,6 +37,7 @@ def test_a_layout_is_looked_for_beside_the_scenario_in_any_encoding(tmp_path):
     [
         ("[subject]\nsecnds = 3", "did you mean seconds"),
         ("[subject]\nn_leads = 600", "n_leads = 600"),
+        ("[subject]\nseconds = 1e308", "seconds = 1e"),
         ("format_version = 2", "upgrade"),
         ('[subject]\nseconds = 5\n[[link_faults]]\nkind = "stall"\nat_s = 9', "would never happen"),
         ('[[link_faults]]\nkind = "stall"\nper_s = 9', "per_s is not a setting"),
@@ -51,3 +53,8 @@ def test_a_bad_scenario_is_refused_with_its_name_and_the_cause(tmp_path, text, m
     (tmp_path / "bad.toml").write_text(text)
     with pytest.raises(InputError, match=f"bad.toml.*{message}"):
         load_scenario(tmp_path / "bad.toml")
+
+
+def test_a_damaged_scenario_is_read_or_refused(tmp_path):
+    (path := tmp_path / "s.toml").write_bytes((EXAMPLES / "every-fault.toml").read_bytes())
+    assert_read_or_refused(path, lambda: load_scenario(path))

@@ -84,9 +84,10 @@ def test_a_deep_muscle_is_one_source_of_the_size_asked_for():
     assert values[3] < 0.01 * values[0]
 
 
-def test_mains_is_at_its_frequency():
-    hum_uv = read_uv(subject(rhythm={"kind": "asystole"}, noise=SILENT | {"mains_uv": 10, "mains_hz": 60}), 2000)
-    assert np.abs(np.fft.rfft(hum_uv)).sum(axis=0).argmax() == 2 * 60
+@pytest.mark.parametrize(("mains_hz", "rate_hz"), [(60, 1000), (120, 250)])
+def test_mains_is_at_its_frequency(mains_hz, rate_hz):
+    feed = subject(rate_hz=rate_hz, rhythm={"kind": "asystole"}, noise=SILENT | {"mains_uv": 10, "mains_hz": mains_hz})
+    assert np.abs(np.fft.rfft(read_uv(feed, 2 * rate_hz))).sum(axis=0).argmax() == 2 * mains_hz
 
 
 def test_switches_act_on_a_running_subject():

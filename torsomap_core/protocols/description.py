@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from torsomap_core.frames.stream import Channel, ChannelKind, StreamInfo
-from torsomap_core.protocols.words import RAILS_24_BIT
+from torsomap_core.protocols.words import MAX_SCALE, MIN_SCALE, RAILS_24_BIT
 
 MAX_CHANNELS = 1024
 
@@ -40,8 +40,13 @@ class _Description(BaseModel):
             if isinstance(values := getattr(self, name), list) and len(values) != len(self.labels):
                 raise ValueError(f"{name} has {len(values)} entries for {len(self.labels)} channels")
         leads = [channel for channel in self.channels() if channel.is_lead]
-        if any(lead.unit != "uV" or lead.scale == 0 for lead in leads):
-            raise ValueError("an ECG channel needs the unit uV and a scale other than 0")
+        if any(lead.unit != "uV" for lead in leads):
+            raise ValueError("an ECG channel needs the unit uV")
+        for channel in self.channels():
+            if not (MIN_SCALE <= abs(channel.scale) <= MAX_SCALE and abs(channel.offset) <= MAX_SCALE):
+                raise ValueError(f"{channel.label} has an impossible scale or offset")
+            if channel.rails and not -(2**31) <= channel.rails[0] < channel.rails[1] < 2**32:
+                raise ValueError(f"the rails of {channel.label} are not a converter's lowest and highest count")
         if self.positions_mm is not None and len(self.positions_mm) != len(leads):
             raise ValueError(f"positions_mm has {len(self.positions_mm)} entries for {len(leads)} leads")
         return self

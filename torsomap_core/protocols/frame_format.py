@@ -13,7 +13,7 @@ from torsomap_core.errors import InputError
 from torsomap_core.layouts.labels import electrode_labels
 from torsomap_core.protocols.checksums import CHECKSUMS
 from torsomap_core.protocols.line import DEFAULT_BAUD
-from torsomap_core.protocols.words import RAILS_24_BIT, ByteOrder
+from torsomap_core.protocols.words import MAX_SCALE, MIN_SCALE, RAILS_24_BIT, ByteOrder
 from torsomap_core.settings.base import SettingsGroup
 from torsomap_core.settings.loading import read_toml, validate
 
@@ -38,7 +38,7 @@ class Values(SettingsGroup):
     width: int = Field(ge=1, le=4, description="Bytes a value.")
     byte_order: ByteOrder = Field(description="Which end of a value comes first.")
     signed: bool = Field(description="Two's complement, or not.")
-    scale_uv: float = Field(gt=0, description="Microvolts at the electrode a count.")
+    scale_uv: float = Field(ge=MIN_SCALE, le=MAX_SCALE, description="Microvolts at the electrode a count.")
     bits: int | None = Field(default=None, ge=2, le=24, description="How many of the lowest bits are the value.")
     zero_count: int | None = Field(default=None, description="The count at 0 V; by default the middle of the range.")
     ads129x_status: bool = Field(default=False, description="A status word stands before every eight values.")

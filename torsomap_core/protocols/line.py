@@ -21,6 +21,11 @@ def require_baud(baud: int, *, n_channels: int, rate_hz: float, bytes_per_sample
         )
 
 
+def format_tcp_address(host: str, port: int) -> str:
+    """``HOST:PORT``, with an IPv6 host in brackets."""
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def parse_tcp_address(text: str, default_port: int | None = None) -> tuple[str, int]:
     """``HOST:PORT`` or ``[IPv6]:PORT``, with or without ``tcp://``, as a host and a port."""
     match = re.fullmatch(r"(?:\[(.+)\]|([^:/]+))(?::(\d{1,5}))?", text.removeprefix(TCP_PREFIX))

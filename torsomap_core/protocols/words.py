@@ -11,6 +11,7 @@ ByteOrder: TypeAlias = Literal["little", "big"]
 Octets: TypeAlias = NDArray[np.uint8]
 
 RAILS_24_BIT = (-(1 << 23), (1 << 23) - 1)
+MIN_SCALE, MAX_SCALE = 1e-12, 1e12  # what one count of a device can stand for
 
 
 def unpack_words(octets: Octets, byte_order: ByteOrder, *, signed: bool, bits: int | None = None) -> Integers:

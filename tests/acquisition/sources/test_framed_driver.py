@@ -1,3 +1,4 @@
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from acquisition.files.edf.storage import plan_storage
 from acquisition.sources.framed import FramedDriver
 from benchmarks.device_rig import NumberedFeed, Run
+from tests.acquisition.files.recordings import eventful
+from tests.mutation import mutate
 from tests.support import ROOT
 from tests.torsomap_core.protocols.mangling import CUTS, EDITS, corrupt, split
 from torsomap_core.errors import DeviceError, InputError
@@ -52,6 +56,18 @@ def test_any_well_framed_nonsense_is_survived(kind, counter, payload):
     run, _ = drive(description(), samples(0, 10), Frame(kind, 1, counter, payload).encode())
     assert run.n_received == 10
     assert run.n_reported_lost <= 600_000
+
+
+def test_a_damaged_description_gives_a_stream_that_can_be_recorded_or_a_refusal():
+    rng, sound, n_read = np.random.default_rng(0), pack_description(eventful()[0]), 0
+    for payload in [b"", *(mutate(sound, rng) for _ in range(500))]:
+        with suppress(DeviceError):
+            run, _ = drive(Frame(FrameKind.DESCRIPTION, 1, 0, payload).encode())
+            for channel in run.info.channels:
+                assert np.isfinite(np.float32(2**23 * channel.scale + channel.offset))
+                plan_storage(channel, np.ones(1, np.int32))
+            n_read += 1
+    assert 0 < n_read < 500
 
 
 def test_joining_late_starts_at_sample_zero():

@@ -118,7 +118,10 @@ def test_a_description_keeps_everything_about_a_stream():
     [
         ({"labels": ["a", "a"]}, "same label"),
         ({"scale": [1.0]}, "1 entries for 2 channels"),
-        ({"scale": 0}, "other than 0"),
+        ({"scale": 0}, "impossible scale"),
+        ({"scale": 1e300}, "impossible scale"),
+        ({"scale": 0, "kind": "other"}, "impossible scale"),
+        ({"rails": [5, -5]}, "rails of a"),
         ({"unit": "mV"}, "unit uV"),
         ({"rate_hz": -1}, "rate_hz"),
         ({"labels": [str(n) for n in range(2000)]}, "at most 1024"),

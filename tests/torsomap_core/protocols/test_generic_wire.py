@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +7,7 @@ from hypothesis import strategies as st
 
 from benchmarks.device_cases import EXAMPLE_FRAMES
 from benchmarks.device_rig import NumberedFeed
+from tests.mutation import assert_read_or_refused
 from tests.torsomap_core.protocols.mangling import CUTS, EDITS, corrupt, split
 from torsomap_core.errors import InputError
 from torsomap_core.protocols.checksums import CHECKSUMS
@@ -17,6 +20,7 @@ BARE = TEN_BIT.model_copy(update={"counter": None, "checksum": None})
 FORMATS = {"ads": ADS, "ten-bit": TEN_BIT, "bare": BARE, "cyton": load_preset("cyton")}
 
 
+@cache
 def frames_of(frame_format, start=240, stop=300):
     feed = NumberedFeed(frame_format.n_channels, 250, 1, bits=frame_format.values.n_bits)
     return FrameCodec(frame_format).encode(start, feed.counts(start, stop))
@@ -92,7 +96,7 @@ def test_sync_and_trailer_bytes_in_the_data_do_not_mislead():
 
 
 def test_a_flipped_counter_costs_one_frame_and_not_a_whole_turn():
-    frames = frames_of(FORMATS["cyton"])
+    frames = frames_of(FORMATS["cyton"]).copy()
     frames[20, 1] ^= 0x40
     found, finder = find(FORMATS["cyton"], [frames.tobytes()])
     assert (found, finder.corrupt_frames) == ([frame.tobytes() for frame in np.delete(frames, 20, axis=0)], 1)
@@ -116,6 +120,7 @@ def test_frames_that_fit_at_two_places_are_not_guessed_at():
         ("zero_count", "zero_cont", "did you mean zero_count"),
         ("crc16-ccitt", "md5", "choose from sum8"),
         ('"V2"]', '"I"]', "3 different names"),
+        ("4.8828125", "1e308", "values.scale_uv"),
         ("scale_uv = 4.8828125", "", "values.scale_uv.*required"),
     ],
 )
@@ -131,3 +136,13 @@ def test_a_frame_file_saved_on_windows(tmp_path, encoding):
     path = tmp_path / "mine.toml"
     path.write_text((EXAMPLE_FRAMES / "ten-bit.toml").read_text(), encoding=encoding, newline="\r\n")
     assert load_frame_format(path) == TEN_BIT
+
+
+@pytest.mark.parametrize("name", ["ads1299.toml", "ten-bit.toml"])
+def test_a_damaged_frame_file_gives_a_working_codec_or_a_refusal(tmp_path, name):
+    def read():
+        codec = FrameCodec(load_frame_format(path))
+        assert codec.sound(codec.encode(0, np.zeros((codec.format.n_channels, 2), np.int32))).all()
+
+    (path := tmp_path / name).write_bytes((EXAMPLE_FRAMES / name).read_bytes())
+    assert_read_or_refused(path, read)
