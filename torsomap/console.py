@@ -75,6 +75,9 @@ def run_and_show(
         )
         line.update(Text())
     print_summary(summary, out)
+    if out is not None:
+        for name in summary.get("recordings", ()):  # in a folder used before, it is not recording.bdf
+            print(f"Recording: {out / name}")
 
 
 def print_summary(summary: Mapping[str, Any], out: Path | None) -> None:
@@ -111,6 +114,8 @@ def print_summary(summary: Mapping[str, Any], out: Path | None) -> None:
         print(f"Missing samples: {summary['gap_samples']}")
     if summary.get("unanalysed_samples"):
         print(f"Not analysed live: {summary['unanalysed_samples']} samples, whose beats are missing here")
+    if summary.get("recorder_alarm"):
+        print(f"Recording alarm: {summary['recorder_alarm']}")
     if out is not None:
         print(f"Results: {out}")
 
@@ -127,7 +132,12 @@ def _status_line(collector: "Collector") -> str:
     parts = [f"{collector.seconds:.0f} s"]
     if (status := collector.acquisition) is not None:
         parts += [f"{status.n_beats} beats", f"{status.lost_samples} samples lost"]
-        parts += ["recording"] * status.recorder.recording + [status.link.message] * (not status.link.connected)
+        if status.recorder.alarm:
+            parts.append("RECORDING ALARM")
+        elif status.recorder.recording:
+            parts.append("recording")
+        if not status.link.connected:
+            parts.append(status.link.message)
     if (result := collector.latest_result) is not None:
         parts.append(f"late potential {result.late.verdict}")
     return " | ".join(parts)

@@ -1,9 +1,10 @@
 """``torsomap acquire``."""
 
-from torsomap.commands import options
+from torsomap.commands import options, source_argument
 
 
 def acquire(
+    address: source_argument.Source = None,
     source: options.Source = None,
     layout: options.Layout = None,
     rate: options.Rate = None,
@@ -33,7 +34,7 @@ def acquire(
 
     options.require_duration(seconds)
     source_group = options.source_options(
-        source,
+        source_argument.one_source(address, source),
         layout=layout,
         rate_hz=rate,
         unit=unit,
@@ -54,5 +55,7 @@ def acquire(
         print(f"Frames: {settings.bus.acquisition}", flush=True)
         status = node.run(stopping)
     print(f"{status.n_beats} beats; {status.lost_samples} samples lost{' (an estimate)' * status.loss_estimated}")
-    if status.recorder.path:
+    if status.recorder.alarm:
+        print(f"Recording alarm: {status.recorder.alarm}")
+    elif status.recorder.path:
         print(f"Recording: {status.recorder.path}")

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 import typer
 
 from torsomap.commands import options
+from torsomap.commands.refusals import refuse_unused
 
 
 def basis(
     out: Annotated[Path, typer.Option(metavar="NPZ_OR_DIR", help="The file to write, or a folder for basis.npz.")],
     recordings: Annotated[
-        list[Path] | None, typer.Argument(metavar="INPUT...", help="Recordings or single beats, one a subject.")
+        list[Path] | None, typer.Argument(metavar="INPUT", help="Recordings or single beats, one a subject.")
     ] = None,
     layout: Annotated[
         list[str] | None, typer.Option(metavar="NAME_OR_CSV", help="Electrode positions: once, or once for each input.")
@@ -27,7 +28,7 @@ def basis(
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Build eigenmaps, and the norm for departure maps, from your recordings."""
+    """Pool recordings into eigenmaps and a norm for departure maps."""
     from torsomap.console import progress_bar
     from torsomap.pooling import pool_recordings, pool_simulated
     from torsomap.results.folder import set_aside
@@ -36,6 +37,8 @@ def basis(
     inputs = recordings or []
     if bool(inputs) == bool(simulated):
         raise InputError("Name the recordings to pool, or give --simulated N, but not both.")
+    if simulated:
+        refuse_unused("with --simulated", layout=layout, rate=rate, unit=unit, channels=channels, option=option)
     layouts: list[str | None] = [*layout] if layout else [None]
     if len(layouts) not in (1, len(inputs)):
         raise InputError(f"There are {len(inputs)} inputs but {len(layouts)} layouts. Give one for all, or one each.")

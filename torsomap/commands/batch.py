@@ -9,7 +9,7 @@ from torsomap.commands import options
 
 
 def batch(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Recordings, or folders to search.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Recordings, or folders to search.")],
     out: options.Out,
     layout: options.Layout = None,
     rate: options.Rate = None,
@@ -31,11 +31,14 @@ def batch(
     """
     from torsomap.cohort.batch import TABLE_NAME, analyze_cohort
     from torsomap.console import progress_bar
+    from torsomap_core.layouts.catalogue import load_layout
 
     source = options.source_options(
         None, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
     )
     settings = options.gather_settings(config, overrides, source=source)
+    if settings.source.layout is not None:  # a mistyped one would fail every row of a finished table
+        load_layout(settings.source.layout)
     with progress_bar("Analysing") as progress:
 
         def show(recording: Path, outcome: str, n_done: int, n_all: int) -> None:

@@ -9,6 +9,8 @@ from torsomap_core.errors import InputError
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or a single beat of up to 2 s.")]
 Qrs = Annotated[str | None, typer.Option(metavar="START:STOP", help="A single beat's QRS in ms; else it is found.")]
+Torso = Annotated[str | None, typer.Option(metavar="MESH", help="The subject's torso; else a generic one.")]
+MeshUnit = Annotated[str | None, typer.Option(metavar="UNIT", help="mm (the default), cm or m.")]
 Family = Annotated[int, typer.Option(metavar="N", min=0, help="The family whose average is taken; 0 is dominant.")]
 
 

@@ -24,7 +24,7 @@ def bench(
     config: options.Config = None,
     no_report: options.NoReport = False,
 ) -> None:
-    """Run a scenario through the chain and score it against the truth.
+    """Score the whole chain against a simulated truth.
 
     Exits with 0 if every limit is met, 3 if one is not, and 1 if the run could not be made.
     """

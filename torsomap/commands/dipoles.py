@@ -6,6 +6,8 @@ import typer
 
 from torsomap.commands import beat_options, options
 
+_POOR_DEVIATION = 0.4  # twice what measured bodies leave
+
 
 def dipoles(
     recording: beat_options.Input,
@@ -19,8 +21,8 @@ def dipoles(
     correct_electrodes: Annotated[
         bool, typer.Option("--correct-electrodes", help="Let the electrodes slide up to 30 mm to fit the beat.")
     ] = False,
-    torso: Annotated[str | None, typer.Option(metavar="MESH", help="The subject's torso; else a generic one.")] = None,
-    mesh_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="mm (the default), cm or m.")] = None,
+    torso: beat_options.Torso = None,
+    mesh_unit: beat_options.MeshUnit = None,
     qrs: beat_options.Qrs = None,
     family: beat_options.Family = 0,
     channels: options.Channels = None,
@@ -30,7 +32,7 @@ def dipoles(
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Fit three moving dipoles and a quadrupole to the QRS of a beat or an average."""
+    """Fit three moving dipoles and a quadrupole to a QRS."""
     from torsomap.dipole_files import write_dipoles
 
     source = options.source_options(
@@ -44,4 +46,6 @@ def dipoles(
     print(f"{'':14}deviation  RMS error")
     for name, deviation in summary["deviation"].items():
         print(f"{name:14}{deviation:9.3f}{summary['rms_error_uv'][name]:8.1f} uV")
+    if min(value for name, value in summary["deviation"].items() if "dipole" in name) > _POOR_DEVIATION:
+        print("The dipoles fit poorly, so do not trust their positions. Check the layout and the leads.")
     print(f"Results: {out}")

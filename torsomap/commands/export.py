@@ -11,26 +11,30 @@ _OUT_HELP = "A new file ending in .edf, .hea, .csv or .mat; or, with --format, a
 
 
 def export(
-    recording: Annotated[str, typer.Argument(metavar="INPUT", help="Any recording that torsomap reads.")],
+    recording: Annotated[Path, typer.Argument(metavar="INPUT", help="Any recording that torsomap reads.")],
     out: Annotated[Path, typer.Option("--out", metavar="PATH", help=_OUT_HELP)],
     file_format: Annotated[str | None, typer.Option("--format", metavar="NAME", help="edf, wfdb, csv or mat.")] = None,
     layout: options.Layout = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
     channels: options.Channels = None,
+    option: options.SourceOptions = None,
     start: options.Start = None,
     stop: options.Stop = None,
-    option: options.SourceOptions = None,
     config: options.Config = None,
+    overrides: options.Overrides = None,
 ) -> None:
-    """Write a recording's raw signals as EDF, WFDB, CSV or MAT. It never overwrites, and says what a format loses."""
+    """Write a recording's raw signals as EDF, WFDB, CSV or MAT.
+
+    It never overwrites, and says what a format loses.
+    """
     from acquisition.files.export.exporting import export_recording
 
     source = options.source_options(
         recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, start_s=start, stop_s=stop, options=option
     )
-    written = export_recording(options.gather_settings(config, source=source).source, out, file_format)
+    written = export_recording(options.gather_settings(config, overrides, source=source).source, out, file_format)
     for path in written.paths:
-        typer.echo(f"Wrote {path}")
+        print(f"Wrote {path}")
     for note in written.notes:
-        typer.echo(note)
+        print(note)

@@ -18,9 +18,9 @@ def inverse(
     recording: beat_options.Input,
     out: options.Out,
     layout: options.Layout = None,
-    torso: Annotated[str | None, typer.Option(metavar="MESH", help="The subject's torso; else a generic one.")] = None,
+    torso: beat_options.Torso = None,
     heart: Annotated[str | None, typer.Option(metavar="MESH", help="The subject's heart; else a sphere.")] = None,
-    mesh_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="mm (the default), cm or m.")] = None,
+    mesh_unit: beat_options.MeshUnit = None,
     rate: options.Rate = None,
     unit: options.Unit = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help=_METHODS)] = None,
@@ -38,7 +38,7 @@ def inverse(
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Estimate the heart-surface potentials for every sample, and a beat's activation map."""
+    """Estimate heart-surface potentials and an activation map."""
     from torsomap.console import progress_bar
     from torsomap.inverse.folder import write_inverse
 

@@ -24,7 +24,10 @@ def maps(
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Write integral maps and derived leads, and compare every beat with a reference."""
+    """Write integral maps, derived leads and comparisons.
+
+    With --reference, every beat is compared with that one.
+    """
     from torsomap.map_files import write_maps
 
     source = options.source_options(

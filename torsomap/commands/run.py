@@ -1,9 +1,10 @@
 """``torsomap run``."""
 
-from torsomap.commands import options
+from torsomap.commands import options, source_argument
 
 
 def run(
+    address: source_argument.Source = None,
     source: options.Source = None,
     layout: options.Layout = None,
     rate: options.Rate = None,
@@ -27,8 +28,9 @@ def run(
     """Run the whole chain on an amplifier or a replayed file."""
     from torsomap.console import run_and_show
 
+    options.require_duration(seconds)
     source_group = options.source_options(
-        source,
+        source_argument.one_source(address, source),
         layout=layout,
         rate_hz=rate,
         unit=unit,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from torsomap.commands import options
+from torsomap.commands.refusals import refuse_unused
 
 if TYPE_CHECKING:
     from hardware_sim.scenario import Scenario
@@ -19,7 +20,7 @@ Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Seed of the 
 def simulate(
     played: Annotated[
         Path | None,
-        typer.Argument(metavar="[INPUT]", help="A scenario (.toml) or a recording; else the demo's subject."),
+        typer.Argument(metavar="INPUT", help="A scenario (.toml) or a recording; else the demo's subject."),
     ] = None,
     port: Annotated[
         str | None, typer.Option("--port", metavar="PORT", help="pty, pty:PATH, tcp, tcp://HOST:PORT or a serial port.")
@@ -35,7 +36,9 @@ def simulate(
     seconds: options.Seconds = None,
     leads: Annotated[int | None, typer.Option(min=1, max=512, metavar="N", help="Number of simulated leads.")] = None,
     layout: options.Layout = None,
-    rate: options.Rate = None,
+    rate: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Sampling rate: the subject's, or of a file that gives none.")
+    ] = None,
     seed: Seed = None,
     overrides: ScenarioOverrides = None,
     switches: Annotated[
@@ -61,10 +64,10 @@ def simulate(
     options.require_duration(seconds)
     link = {"port": port, "protocol": protocol, "baud": baud}
     if out is not None:
-        _refuse("with --out, which uses no port", **link, truth=truth, switches=switches)
+        refuse_unused("with --out, which uses no port", **link, truth=truth, switches=switches)
     with stop_on_signals() as stopping:
         if played is None or played.suffix.lower() == ".toml":
-            _refuse(
+            refuse_unused(
                 "for a simulated subject",
                 faults=faults,
                 unit=unit,
@@ -84,7 +87,7 @@ def simulate(
                 scenario, options.gather_settings(bus={"simulator": switches}).bus, truth, stopping
             )
         else:
-            _refuse("for a recording", leads=leads, truth=truth, switches=switches)
+            refuse_unused("for a recording", leads=leads, truth=truth, switches=switches)
             given = {"layout": layout, "rate_hz": rate, "unit": unit, "start_s": start, "stop_s": stop, "loop": loop}
             source = options.gather_settings(
                 source=options.source_options(played, channels=channels, options=option, **given)
@@ -106,9 +109,3 @@ def gather_scenario(path: Path | None, overrides: list[str] | None, **groups: di
         group: {name: value for name, value in named.items() if value is not None} for group, named in groups.items()
     }
     return load_scenario(path, DEMO if path is None else {}, parse_assignments(overrides or [], "--set"), given)
-
-
-def _refuse(where: str, **flags: object) -> None:
-    for name, value in flags.items():
-        if value is not None and value is not False:
-            raise typer.BadParameter(f"it has no meaning {where}", param_hint=f"--{name}")
