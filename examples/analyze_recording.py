@@ -9,6 +9,9 @@ import numpy as np
 
 import torsomap
 
+if len(sys.argv) != 3:
+    sys.exit(__doc__)
+
 results = torsomap.analyze(sys.argv[1], sys.argv[2], report=False)
 present = results.beats["late_verdict"] == "present"
 print(f"{present.sum()} of {results.summary['n_beats']} beats carry a late potential")

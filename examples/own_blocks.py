@@ -8,6 +8,9 @@ import sys
 import torsomap
 from torsomap.frames import BeatResult, RawBlock
 
+if len(sys.argv) != 2:
+    sys.exit(__doc__)
+
 with torsomap.open_recording(sys.argv[1]) as recording:
     analysis = torsomap.Analysis(recording.info)
     for first in range(0, recording.n_samples, 500):

@@ -9,6 +9,9 @@ import numpy as np
 
 from torsomap import methods
 
+if len(sys.argv) not in (2, 3):
+    sys.exit(__doc__)
+
 info, beat = methods.typical_beat(sys.argv[1], layout=sys.argv[2] if len(sys.argv) > 2 else None)
 
 qrst_uv_ms = methods.cycle_maps(info, beat).integrals_uv_ms["QRST"]
