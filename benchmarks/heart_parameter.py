@@ -11,7 +11,7 @@ from benchmarks.heart_models import GRIDS, Body, Wavefront, centred, correlation
 from benchmarks.markdown import print_head, print_row
 from processing.heart.inverse import InverseSolver
 from processing.heart.model import ForwardModel
-from processing.heart.parameter import most_likely_lambda
+from processing.heart.parameter import LambdaRule
 from processing.heart.priors import smoothness_prior
 from torsomap_core.arrays import Floats
 from torsomap_core.geometry.conductor import surface_potentials
@@ -59,8 +59,9 @@ def choices(variances: Floats, powers: Floats) -> dict[str, float]:
     residual, size = (1 - kept) ** 2 @ powers, kept / (variances + LAMBDAS[:, None] ** 2) @ powers
     dx, dy = np.gradient(np.log(residual)), np.gradient(np.log(size))
     curvature = (dx * np.gradient(dy) - dy * np.gradient(dx)) / np.hypot(dx, dy) ** 3
+    rule = LambdaRule(variances)
     return {
-        **{f"Ours, model error {error}": most_likely_lambda(variances, powers, error) for error in (0, 0.05, 0.1, 0.2)},
+        **{f"Ours, model error {error}": rule.most_likely(powers, error) for error in (0, 0.05, 0.1, 0.2)},
         "L-curve": LAMBDAS[curvature.argmax()],
         "Generalised cross-validation": LAMBDAS[np.argmin(residual / np.sum(1 - kept, axis=1) ** 2)],
     }

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import uniform_filter1d
 from scipy.sparse.linalg import splu
 
 from torsomap_core.arrays import Floats
@@ -26,10 +25,14 @@ class ActivationMapper:
     def times_ms(self, qrs_uv: Floats) -> Floats:
         """``(n_nodes, n_samples)`` through the QRS, at least two samples, to ``(n_nodes,)`` ms from the first."""
         width = 2 * int(_SLOPE_MS * self._rate_hz / 2000) + 1
-        falls = uniform_filter1d(qrs_uv[:, :-1] - qrs_uv[:, 1:], width, axis=1, mode="nearest")
-        steepest = falls.max(axis=1, keepdims=True)
-        weights = np.maximum(falls - (steepest - np.abs(steepest) / 2 - 1e-12), 0)
-        samples = weights @ (np.arange(falls.shape[1], dtype=np.float32) + 0.5) / weights.sum(axis=1)
+        beyond = np.arange(1, width // 2 + 1, dtype=np.float32)  # samples for which each end's slope is carried on
+        before_uv = qrs_uv[:, :1] + beyond[::-1] * (qrs_uv[:, :1] - qrs_uv[:, 1:2])
+        after_uv = qrs_uv[:, -1:] + beyond * (qrs_uv[:, -1:] - qrs_uv[:, -2:-1])
+        extended_uv = np.hstack([before_uv, qrs_uv, after_uv])
+        falls_uv = extended_uv[:, :-width] - extended_uv[:, width:]
+        steepest_uv = falls_uv.max(axis=1, keepdims=True)
+        weights = np.maximum(falls_uv - (steepest_uv - np.abs(steepest_uv) / 2 - 1e-12), 0)
+        samples = weights @ (np.arange(weights.shape[1], dtype=np.float32) + 0.5) / weights.sum(axis=1)
         return np.asarray(self._smoother.solve(self._areas_mm2 * samples) * 1000 / self._rate_hz)
 
     def earliest_site_mm(self, times_ms: Floats) -> Floats:

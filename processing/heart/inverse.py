@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 from processing.heart.model import MIN_ELECTRODES, ForwardModel
-from processing.heart.parameter import most_likely_lambda
 from processing.heart.priors import Prior, Spectrum, multipole_prior, smoothness_prior
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
@@ -97,9 +96,9 @@ class InverseSolver:
 
     def _weigh(self, spectrum: Spectrum, skin_uv: Floats, leads: Flags) -> tuple[Floats, float]:
         """The data in the spectrum's patterns, and the lambda that they call for."""
-        coefficients = spectrum.skin[leads].T @ skin_uv[leads]
-        powers = np.sum(coefficients**2, axis=1)
-        return coefficients, most_likely_lambda(spectrum.variances, powers, self._settings.model_error)
+        coefficients = spectrum.skin.T @ np.where(leads[:, None], skin_uv, 0)
+        powers = np.einsum("kt,kt->k", coefficients, coefficients)
+        return coefficients, spectrum.rule.most_likely(powers, self._settings.model_error)
 
     def _choose(self, skin_uv: Floats, leads: Flags) -> float:
         spectrum = self._spectra(leads.tobytes())

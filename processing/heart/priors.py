@@ -5,6 +5,7 @@ A penalty ``|R x|^2`` stands for a covariance ``C``, the inverse of ``R' R``. Ev
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from scipy.linalg import helmert
 from scipy.sparse.linalg import splu
 
 from processing.heart.model import ForwardModel
+from processing.heart.parameter import LambdaRule
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.geometry.multipoles import multipole_degrees
 from torsomap_core.geometry.surface import stiffness
@@ -32,6 +34,10 @@ class Spectrum:
     skin: Floats
     variances: Floats
     heart: Floats
+
+    @cached_property
+    def rule(self) -> LambdaRule:
+        return LambdaRule(self.variances)
 
 
 @dataclass(frozen=True, eq=False)

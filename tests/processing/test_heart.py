@@ -17,7 +17,7 @@ from processing.heart import surfaces
 from processing.heart.activation import ActivationMapper
 from processing.heart.inverse import InverseSolver
 from processing.heart.observability import TransferSvd, noise_power_uv2, transfer_svd
-from processing.heart.parameter import most_likely_lambda
+from processing.heart.parameter import LambdaRule
 from processing.heart.stage import HeartAnalysis
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind
@@ -116,9 +116,10 @@ def test_least_squares_recovers_a_multipole(model, method, degree):
 
 def test_the_rule_finds_the_noise_and_allows_for_model_error():
     variances = np.logspace(0, -10, 100)
+    rule = LambdaRule(variances)
     for damping in (0.001, 0.02, 0.3):
-        assert most_likely_lambda(variances, variances + damping**2, 0) == pytest.approx(damping, rel=0.1)
-    assert most_likely_lambda(variances, variances, 0.1) == pytest.approx(0.1 * np.sqrt(variances.mean()), rel=0.1)
+        assert rule.most_likely(variances + damping**2, 0) == pytest.approx(damping, rel=0.1)
+    assert rule.most_likely(variances, 0.1) == pytest.approx(0.1 * np.sqrt(variances.mean()), rel=0.1)
 
 
 @pytest.mark.parametrize("method", ["tikhonov1", "multipole-ls"])
