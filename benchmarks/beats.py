@@ -13,6 +13,7 @@ import numpy as np
 
 from acquisition.files.opening import open_recording
 from acquisition.pipeline import Conditioned, Conditioner
+from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Beat, Cycle
@@ -139,34 +140,32 @@ def records_in(folder: str) -> list[Path]:
 
 def print_mitdb(*, peers: bool) -> None:
     scores = []
-    print("| Record | False | Missed |\n|---|---|---|")
+    print_head("Record", "False", "Missed")
     for path in records_in("mitdb"):
         scores.append(score_mitdb(path, peers=peers))
-        print(f"| {path.name} | {scores[-1].tallies['torsomap'].false} | {scores[-1].tallies['torsomap'].missed} |")
-    print()
-    print("| Records | Detector | Beats | False | Missed | F1 % |\n|---|---|---|---|---|---|")
+        tally = scores[-1].tallies["torsomap"]
+        print_row(path.name, tally.false, tally.missed)
+    print_head("Records", "Detector", "Beats", "False", "Missed", "F1 %")
     for part, chosen in (("all", scores), ("development", scores[1::2]), ("held out", scores[::2])):
         for name in scores[0].tallies:
             tally = sum((score.tallies[name] for score in chosen), Tally())
-            print(f"| {part} | {name} | {tally.hits + tally.missed} | {tally.false} | {tally.missed} |", end="")
-            print(f" {tally.f1_percent:.2f} |")
+            print_row(part, name, tally.hits + tally.missed, tally.false, tally.missed, f"{tally.f1_percent:.2f}")
     counts: Counter[tuple[str, str]] = sum((score.kinds for score in scores), Counter())
     kinds = ("normal", "premature", "irregular", "ectopic", "paced")
-    print(f"\n| Cardiologists' class | {' | '.join(kinds)} |\n|{'---|' * (len(kinds) + 1)}")
+    print_head("Cardiologists' class", *kinds)
     for name in BEAT_CLASSES:
-        print(f"| {name} | {' | '.join(str(counts[name, kind]) for kind in kinds)} |")
+        print_row(name, *(counts[name, kind] for kind in kinds))
 
 
 def print_ludb() -> None:
     paths = records_in("ludb")
     halves = {"development": score_ludb(paths[::2]), "held out": score_ludb(paths[1::2])}
     parts = {"all": {name: [error for half in halves.values() for error in half[name]] for name in LIMITS}, **halves}
-    print("| Limit | Records | Marked | Found | Mean error ms | SD ms |\n|---|---|---|---|---|---|")
+    print_head("Limit", "Records", "Marked", "Found", "Mean error ms", "SD ms")
     for name in LIMITS:
         for part, errors in parts.items():
             found = np.array(errors[name])[np.isfinite(errors[name])]
-            print(f"| {name} | {part} | {len(errors[name])} | {len(found)} |", end="")
-            print(f" {found.mean():.1f} | {found.std(ddof=1):.1f} |")
+            print_row(name, part, len(errors[name]), len(found), f"{found.mean():.1f}", f"{found.std(ddof=1):.1f}")
 
 
 def main() -> None:
@@ -176,7 +175,6 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.database != "mitdb":
         print_ludb()
-        print()
     if arguments.database != "ludb":
         print_mitdb(peers=not arguments.no_peers)
 

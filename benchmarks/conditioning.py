@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.beats import TOLERANCE_MS, conditioned, pair_up
+from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA, make_stream
 from torsomap_core.frames.beats import Beat, LeadReport, LeadState
 
@@ -19,7 +20,7 @@ BODIES = ("cinc2007", "ecgsim_male", "utah_cage")
 LATE_UV = 20
 
 
-def body_row(body: str, noise_uv: float, n_seeds: int, seconds: float) -> str:
+def print_body(body: str, noise_uv: float, n_seeds: int, seconds: float) -> None:
     """Odd seeds have 60 Hz mains and even ones 50 Hz. Half of the beats carry a late potential."""
     n_true = n_found = n_called_bad = 0
     errors_ms, cpu_s = [], 0.0
@@ -39,8 +40,8 @@ def body_row(body: str, noise_uv: float, n_seeds: int, seconds: float) -> str:
         states = np.array([frame.states for frame in frames if isinstance(frame, LeadReport)])
         n_called_bad += int((states != LeadState.GOOD).any(axis=0).sum())
     limits = [f"{np.mean(errors):.1f} ± {np.std(errors):.1f}" for errors in np.transpose(errors_ms)]
-    cells = [body, noise_uv, n_true, n_true - len(errors_ms), n_found - len(errors_ms), n_called_bad, *limits]
-    return f"| {' | '.join(map(str, cells))} | {1000 * cpu_s / n_true:.0f} |"
+    counts = n_true, n_true - len(errors_ms), n_found - len(errors_ms), n_called_bad
+    print_row(body, noise_uv, *counts, *limits, f"{1000 * cpu_s / n_true:.0f}")
 
 
 def main() -> None:
@@ -48,15 +49,15 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=2)
     parser.add_argument("--seconds", type=float, default=30)
     arguments = parser.parse_args()
-    print("| Body | Noise uV | Beats | Missed | Invented | Leads ever called bad | Onset error ms |", end="")
-    print(f" Offset error ms | CPU ms a beat |\n|{'---|' * 9}")
+    counts = "Beats", "Missed", "Invented", "Leads ever called bad"
+    print_head("Body", "Noise uV", *counts, "Onset error ms", "Offset error ms", "CPU ms a beat")
     for body, noise_uv in itertools.product(BODIES, (5, 30)):
-        print(body_row(body, noise_uv, arguments.seeds, arguments.seconds))
-    print("\n| PTB record | Beats | In family 0 | QRS ms |\n|---|---|---|---|")
+        print_body(body, noise_uv, arguments.seeds, arguments.seconds)
+    print_head("PTB record", "Beats", "In family 0", "QRS ms")
     for path in sorted((DATA / "ptbdb").glob("*.hea")):
         beats = [frame for frame in conditioned(path) if isinstance(frame, Beat)]
         widths_ms = [beat.qrs_offset_sample - beat.qrs_onset_sample for beat in beats if beat.family == 0]
-        print(f"| {path.stem} | {len(beats)} | {len(widths_ms)} | {np.mean(widths_ms):.0f} ± {np.std(widths_ms):.1f} |")
+        print_row(path.stem, len(beats), len(widths_ms), f"{np.mean(widths_ms):.0f} ± {np.std(widths_ms):.1f}")
 
 
 if __name__ == "__main__":

@@ -2,13 +2,13 @@
 
 import json
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.heart_models import GRIDS, Body, correlations, model_of, relative_errors
+from benchmarks.live_run import TORSOMAP
 from benchmarks.markdown import print_head, print_row
 from processing.heart.activation import ActivationMapper
 from processing.heart.inverse import InverseSolver
@@ -20,7 +20,7 @@ from torsomap_core.settings.heart import HeartSettings, InverseMethod
 def by_command(body: Body, out: Path) -> None:
     files = {"layout": "layout.csv", "torso": "torso.obj", "heart": "heart.obj"}
     flags = [f"--{option}={body.folder / name}" for option, name in files.items()]
-    command = [sys.executable, "-m", "torsomap", "inverse", str(body.folder / "beat_uv.csv"), *flags]
+    command = [*TORSOMAP, "inverse", str(body.folder / "beat_uv.csv"), *flags]
     subprocess.run([*command, "--rate=1000", f"--out={out}"], check=True, stdout=subprocess.DEVNULL)
     summary = json.loads((out / "inverse.json").read_text())
     found_uv = np.loadtxt(out / "heart_uv.csv", delimiter=",", skiprows=1).T[:, body.qrs]

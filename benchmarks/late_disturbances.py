@@ -1,12 +1,12 @@
 """Trouble to add to a recording at 1 kHz: real noise, a muscle inside the torso, and faulty leads."""
 
-import json
 from functools import cache
 
 import numpy as np
 import wfdb
 from scipy import signal
 
+from benchmarks.heart_models import Body
 from benchmarks.late_runs import stream_tool
 from benchmarks.shared_data import DATA
 from torsomap_core.arrays import Floats
@@ -32,18 +32,16 @@ def recorded_noise(name: str, shape: tuple[int, ...], band_uv: float, rng: np.ra
     return band_uv * np.array([noise[start : start + shape[1]] for start in starts])
 
 
-def muscle_map(body: str, rng: np.random.Generator) -> Floats:
+def muscle_map(name: str, rng: np.random.Generator) -> Floats:
     """A dipole 50 to 110 mm from the heart's centre in the body's own torso, by the stream tool's conductor."""
-    tool, folder = stream_tool(), DATA / "bodies" / body
-    points, faces = tool["read_mesh"](folder / "torso.obj")
-    electrodes = np.loadtxt(folder / "layout.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
-    centre = np.array(json.loads((folder / "info.json").read_text())["heart_centre_mm"])
+    tool, body = stream_tool(), Body(name)
+    points, faces = tool["read_mesh"](body.folder / "torso.obj")
     while True:
         direction = rng.standard_normal(3)
-        site = centre + rng.uniform(50, 110) * direction / np.linalg.norm(direction)
+        site = body.heart_centre_mm + rng.uniform(50, 110) * direction / np.linalg.norm(direction)
         inside = tool["solid_angles"](site[None], points, faces).sum() > 2 * np.pi
         if inside and np.linalg.norm(points - site, axis=1).min() > 25:
-            field = tool["dipole_map"](points, faces, electrodes, site, rng.standard_normal(3))
+            field = tool["dipole_map"](points, faces, body.electrodes_mm, site, rng.standard_normal(3))
             return np.asarray(field / np.abs(field).max())
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import pyedflib
 
 from acquisition.files.opening import open_recording
+from benchmarks.live_run import TORSOMAP
 from benchmarks.markdown import print_head, print_row
 from hardware_sim.devices.player import Player
 from hardware_sim.devices.settings import LinkSettings
@@ -25,7 +26,6 @@ from torsomap_core.bus.address import free_address
 from torsomap_core.frames.stream import Channel, StreamInfo
 from torsomap_core.settings.source import SourceSettings
 
-TORSOMAP = [sys.executable, "-m", "torsomap"]
 RATE_HZ = 1000
 SCALE_UV = 1 / 32
 
