@@ -1,5 +1,7 @@
 """One beat or average taken apart, under one time cursor."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dashboard.figures import fields
@@ -172,8 +174,12 @@ class BeatView(View):
 
     def _field(self, findings: Findings, cycle: Cycle | Average, choice: str) -> Field:
         if choice in fields.INTERVALS:
-            return fields.integral_field(required(self._maps, NO_MAPS), cycle.good, choice)
+            maps = required(self._maps, NO_MAPS)
+            field = fields.integral_field(maps, cycle.good, choice)
+            return replace(field, note=field.note and f"{field.note}, against {maps.basis}")
         if choice == "departure":
+            if reason := findings.why_not("departure", ""):
+                raise UnavailableError(reason)
             return fields.departure_field(required(self._maps, NO_MAPS), cycle.good, "QRST")
         if choice in fields.SAECG_FIGURES:
             return fields.saecg_field(required(findings.saecg, findings.why_not("saecg", "No average yet")), choice)

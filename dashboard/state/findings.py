@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from torsomap_core.arrays import Flags
-from torsomap_core.frames.beats import Average, LeadReport, LeadState
+from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import Burden, Components, Saecg
 from torsomap_core.frames.status import ProcessingStatus
-from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
 
 MOST_FAMILIES = 12
 _SLOTS = {
@@ -29,7 +29,7 @@ _SLOTS = {
 
 @dataclass
 class Findings:
-    """``averages`` and ``average_maps`` are by family."""
+    """``averages`` and ``average_maps`` are by family. They go at a reset, or when the family becomes another shape."""
 
     info: StreamInfo | None = None
     leads: LeadReport | None = None
@@ -44,13 +44,20 @@ class Findings:
     processing: ProcessingStatus | None = None
     averages: dict[int, Average] = field(default_factory=dict)
     average_maps: dict[int, CycleMaps] = field(default_factory=dict)
+    _first_beats: dict[int, int] = field(default_factory=dict)  # of each family's present shape
 
     def add(self, frame: object) -> None:
         if isinstance(frame, HeartResult) and frame.late_map_uv is not None:
             self.late_heart = frame
         if slot := _SLOTS.get(type(frame)):
             setattr(self, slot, frame)
-        elif isinstance(frame, Average):
+        elif isinstance(frame, Beat) and frame.new_family:
+            self._first_beats[frame.family] = frame.index  # the old shape's last average is still to come
+            self.averages.pop(frame.family, None)
+        elif isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
+            self.averages.clear()
+            self.saecg = None
+        elif isinstance(frame, Average) and frame.index >= self._first_beats.get(frame.family, 0):
             self.averages[frame.family] = frame
             if len(self.averages) > MOST_FAMILIES:
                 oldest = min(self.averages.values(), key=lambda average: (average.family == 0, average.index))

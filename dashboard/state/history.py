@@ -76,8 +76,6 @@ class History:
                 self.burdens.append((frame.first_sample / rate_hz, frame))
             case Gap() | Marker():
                 self.notes.append((frame.first_sample / rate_hz, note_text(frame)))
-                if isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
-                    self.findings.saecg = None
         self.findings.add(frame)
 
     def _meet(self, beat: Seen) -> None:

@@ -7,6 +7,7 @@ from dashboard.report import Report
 from dashboard.state.record import Record
 from torsomap.results.summary import Summary
 from torsomap_core.errors import InputError
+from torsomap_core.frames.beats import Average, Beat
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
 from torsomap_core.frames.stream import Marker, MarkerKind
 from torsomap_core.settings.settings import Settings
@@ -54,6 +55,31 @@ def test_a_run_without_beats_gets_an_honest_page(two_lead_frames, tmp_path):
     write(two_lead_frames[:1], tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "None judged" in text and "No beat was found" in text
+
+
+def test_the_non_dipolar_content_names_its_basis(mapped_frames, tmp_path):
+    write(mapped_frames, tmp_path / "report.html")
+    assert "simulated subjects" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("cause", ["another shape", "reset"])
+def test_an_average_that_no_longer_stands_is_neither_drawn_nor_stored(mapped_frames, cause):
+    beat, average = ([frame for frame in mapped_frames if isinstance(frame, kind)][-1] for kind in (Beat, Average))
+    # A beat's average comes after the next beat, so the old shape's last one follows the new shape's first beat.
+    takeover = [replace(beat, index=average.index + 1, new_family=True), average]
+    record, summary = Record(), Summary(mapped_frames[0])
+
+    def kept_after(*frames):
+        for frame in frames:
+            record.add(frame)
+            summary.add(frame)
+        return record.findings.averages.get(0), summary.last.get("average_0")
+
+    assert kept_after(*mapped_frames) == (average, average)
+    assert kept_after(*([Marker(0, MarkerKind.RESET_AVERAGE)] if cause == "reset" else takeover)) == (None, None)
+    assert "maps_0" not in summary.last
+    fresh = replace(average, index=average.index + 1)
+    assert kept_after(fresh) == (fresh, fresh)
 
 
 def test_an_unwritable_path_is_named(two_lead_frames, tmp_path):

@@ -109,6 +109,14 @@ def test_every_view_copes_from_the_first_frame_to_the_loss_of_all_leads(tab, str
             assert tab.shown["failure"]["text"] == ""
 
 
+def test_maps_against_a_population_name_it_or_say_why_there_is_none(tab, mapped_frames):
+    tab.give(*mapped_frames, replace(mapped_frames[-1], unavailable={"departure": "No norm for a real subject."}))
+    tab.ask("view", "beat")
+    assert "simulated subjects" in tab.shown["beat_map-card"]["caption"]["note"]
+    tab.ask("beat-map", "departure")
+    assert tab.shown["beat_map-card"]["caption"]["reason"] == "No norm for a real subject."
+
+
 def test_a_locked_scale_stays_and_a_free_one_does_not_flicker():
     scales = Scales()
     assert [scales.limit("map", peak) for peak in (900, 700, 1100, 950, 200)] == [1000, 1000, 1500, 1500, 200]

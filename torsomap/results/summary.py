@@ -11,7 +11,7 @@ from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
 from torsomap_core.frames.status import ProcessingStatus
-from torsomap_core.frames.stream import Gap, Marker, StreamInfo
+from torsomap_core.frames.stream import Gap, Marker, MarkerKind, StreamInfo
 from torsomap_core.settings.settings import Settings
 
 FORMAT_VERSION = 1
@@ -37,6 +37,7 @@ class Summary:
         self.last: dict[str, Any] = {}
         self._info = info
         self._verdicts: dict[int, Counter[Verdict]] = {}
+        self._first_beats: dict[int, int] = {}  # of each family's present shape
         self._leads: LeadReport | None = None
         self._bad_samples: Counter[str] = Counter()
         self._unavailable: dict[str, str] = {}
@@ -52,8 +53,8 @@ class Summary:
                 if frame.late.verdict is Verdict.INDETERMINATE:
                     self._doubts[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
             case Beat() if frame.new_family:  # its number may have been another shape's until now
-                self.last.pop(f"average_{frame.family}", None)
-                self.last.pop(f"maps_{frame.family}", None)
+                self._first_beats[frame.family] = frame.index  # the old shape's last average is still to come
+                self._forget_average(frame.family)
                 if frame.family in self._verdicts:
                     text = f"family {frame.family} is another shape from here on"
                     return [(frame.qrs_onset_sample / rate_hz, None, "family", text)]
@@ -64,14 +65,17 @@ class Summary:
                 cause = f"{frame.cause} (length estimated)" if frame.estimated else frame.cause
                 return [(frame.first_sample / rate_hz, frame.n_samples / rate_hz, "gap", cause)]
             case Marker():
+                if frame.kind is MarkerKind.RESET_AVERAGE:
+                    for family in range(_FAMILIES_KEPT):
+                        self._forget_average(family)
                 return [(frame.first_sample / rate_hz, None, frame.kind, frame.text)]
             case Burden() if frame.event:
                 return [(frame.first_sample / rate_hz, None, "burden", frame.event)]
             case ProcessingStatus():
                 self._unavailable = frame.unavailable
-            case Average() if frame.family < _FAMILIES_KEPT:
+            case Average() if self._is_kept(frame):
                 self.last[f"average_{frame.family}"] = frame
-            case CycleMaps() if frame.averaged and frame.family < _FAMILIES_KEPT:
+            case CycleMaps() if frame.averaged and self._is_kept(frame):
                 self.last[f"maps_{frame.family}"] = frame
             case _ if type(frame) in _KEPT_NAMES:
                 self.last[_KEPT_NAMES[type(frame)]] = frame
@@ -105,6 +109,13 @@ class Summary:
             "labels": list(info.labels),
             "settings": settings.for_the_record(),
         }
+
+    def _is_kept(self, frame: Average | CycleMaps) -> bool:
+        return frame.family < _FAMILIES_KEPT and frame.index >= self._first_beats.get(frame.family, 0)
+
+    def _forget_average(self, family: int) -> None:
+        self.last.pop(f"average_{family}", None)
+        self.last.pop(f"maps_{family}", None)
 
     def _add_leads(self, report: LeadReport) -> list[Event]:
         before = self._leads.states if self._leads else (LeadState.GOOD,) * len(report.states)
