@@ -41,15 +41,19 @@ def write_maps(
         info = recording.info
         analysis, typical = MapAnalysis(info, settings.maps), TypicalBeat(info, family)
         make_folder(out)
-        set_aside(out, _FILES)
-        n_beats = 0
-        with closing(CsvTable(out / "map_beats.csv", _BEAT_COLUMNS)) as table:
-            for beat in whole_beats(recording, settings, qrs_ms=qrs_ms):
-                typical.add(beat)
-                if isinstance(beat, Cycle):
-                    table.add(map(_figures(info, beat, analysis.push(beat)).get, _BEAT_COLUMNS))
-                    n_beats += 1
-    beat = typical.result()
+        n_beats, unfinished = 0, out / "map_beats.csv.part"
+        try:
+            with closing(CsvTable(unfinished, _BEAT_COLUMNS)) as table:
+                for beat in whole_beats(recording, settings, qrs_ms=qrs_ms):
+                    typical.add(beat)
+                    if isinstance(beat, Cycle):
+                        table.add(map(_figures(info, beat, analysis.push(beat)).get, _BEAT_COLUMNS))
+                        n_beats += 1
+            beat = typical.result()
+            set_aside(out, _FILES)  # only now, so that a refusal leaves the earlier results in place
+            unfinished.replace(out / "map_beats.csv")
+        finally:
+            unfinished.unlink(missing_ok=True)
     maps = analysis.push(beat)
     _write_lead_maps(out / "integral_maps.csv", info, beat, maps)
     _write_signals(out / "map_signals.csv", info, maps)

@@ -3,9 +3,11 @@ import shutil
 import threading
 
 import pytest
+from typer.testing import CliRunner
 
 import torsomap
 from tests.support import run_torsomap
+from torsomap.cli import build_app
 
 
 @pytest.fixture
@@ -28,9 +30,14 @@ def test_one_bad_file_does_not_stop_a_batch_and_a_second_run_resumes(cohort, sim
 
     (cohort / "=broken.edf").unlink()
     (cohort / "b" / "recording.bdf").touch()
-    done = run_torsomap("batch", cohort, "--out", tmp_path / "out", "--jobs", 1)
-    assert done.returncode == 0
+    done = CliRunner().invoke(build_app(), ["batch", str(cohort), f"--out={tmp_path / 'out'}", "--jobs=1"])
+    assert done.exit_code == 0, done.output
     assert [line.endswith("done before") for line in done.stdout.splitlines()[:2]] == [True, False]
+
+
+def test_no_workers_is_refused_and_not_taken_for_a_finished_batch(tmp_path):
+    with pytest.raises(torsomap.InputError, match="jobs is -1"):
+        torsomap.analyze_cohort([tmp_path / "a.bdf"], tmp_path / "out", jobs=-1)
 
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore::ResourceWarning")

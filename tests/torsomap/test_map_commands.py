@@ -88,6 +88,16 @@ def test_an_earlier_reference_is_not_lost(tmp_path):
     )
 
 
+@pytest.mark.parametrize("mistake", [("--qrs", "600:700"), ("--family", "2")])
+def test_a_refusal_leaves_earlier_maps_in_place(tmp_path, mistake):
+    command = ("maps", beat_table(tmp_path / "beat.csv"), *TABLE, "--out", tmp_path)
+    run(*command)
+    earlier = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InputError):
+        run(*command, *mistake)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == earlier
+
+
 def test_a_basis_from_beats_gives_departure_maps(tmp_path):
     axes = np.array([0, 1, -1]) + 0.1 * np.random.default_rng(0).standard_normal((6, 3))
     tables = [beat_table(tmp_path / f"{at}.csv", qrs_axis=axis) for at, axis in enumerate(axes)]

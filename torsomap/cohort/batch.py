@@ -44,6 +44,8 @@ def analyze_cohort(
     recording, its outcome in words, and the numbers ended and planned. A script must call this under
     ``if __name__ == "__main__"``, as local workers import it afresh.
     """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs is {jobs}. Give 1 or more, or leave it out for one worker a core.")
     folder = Path(out)
     tasks = plan(map(Path, inputs), folder, settings or Settings(), report=report)
     make_folder(folder)
