@@ -45,9 +45,10 @@ def use_the_controls(page):
 
     page.click("#tab-leads")
     ink(page, "tiles")
-    for words in ("Include", "Exclude"):
-        page.click("#tiles-card .plot", position={"x": 20, "y": 20})
-        expect(page.locator("#exclude")).to_have_text(words)
+    page.click("#tiles-card .plot", position={"x": 20, "y": 20})
+    expect(page.locator("#exclude")).to_have_text("Include")
+    page.click("#exclude")  # not the plot again: Bokeh takes a second click within 300 ms for a double one
+    expect(page.locator("#exclude")).to_have_text("Exclude")
 
     page.click("#tab-beat")
     page.click("#reference")

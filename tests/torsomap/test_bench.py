@@ -1,17 +1,18 @@
 """The bench's scoring must fail when the chain does; then the command, end to end."""
 
 import json
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from hardware_sim.scenario import Scenario
 from hardware_sim.truth import TrueBeat
-from tests.support import ROOT, TORSOMAP
+from tests.support import ROOT, run_torsomap
 from torsomap.bench.outcome import BadSpell, Outcome, joined_late
 from torsomap.bench.scoring import match_beats, score
+from torsomap.cli import build_app
 
 SCENARIO = Scenario.model_validate(
     {
@@ -86,14 +87,10 @@ def test_a_driver_that_came_in_late_is_put_on_the_simulators_clock():
     assert failed(joined_late(late, TRUTH)) == set()
 
 
-def bench(scenario, out, *flags):
-    done = subprocess.run(
-        [*TORSOMAP, "bench", scenario, "--out", out, "--no-report", *flags], capture_output=True, text=True
-    )
-    assert done.returncode in (0, 3), done.stderr
+def checks_in(out, exit_code, said):
     verdict = json.loads((out / "bench.json").read_text())
-    assert verdict["passed"] == (done.returncode == 0) == ("PASSED" in done.stdout)
-    return {check["name"]: check for check in verdict["checks"]}, done
+    assert verdict["passed"] == (exit_code == 0) == ("PASSED" in said)
+    return {check["name"]: check for check in verdict["checks"]}
 
 
 def test_the_whole_chain_names_a_loose_lead_and_reports_exactly_what_the_link_lost(tmp_path):
@@ -104,8 +101,9 @@ def test_the_whole_chain_names_a_loose_lead_and_reports_exactly_what_the_link_lo
         link_faults = [{ kind = "bit_flips", at_s = 3, duration_s = 0.5 }]
         """
     )
-    checks, done = bench(tmp_path / "short.toml", tmp_path / "out")
-    assert done.returncode == 0, done.stdout
+    done = run_torsomap("bench", tmp_path / "short.toml", "--out", tmp_path / "out", "--no-report")
+    assert done.returncode == 0, done.stdout + done.stderr
+    checks = checks_in(tmp_path / "out", done.returncode, done.stdout)
     n_lost = 50  # each of the five flips costs one frame of 10 ms
     assert checks["loss misreported, samples"]["detail"] == f"{n_lost} reported, {n_lost} caused"
     assert checks["faulty leads missed"]["value"] == 0
@@ -113,7 +111,9 @@ def test_the_whole_chain_names_a_loose_lead_and_reports_exactly_what_the_link_lo
 
 def test_a_late_potential_that_cannot_be_found_fails_with_the_reason(tmp_path):
     scenario = ROOT / "examples" / "scenarios" / "cyton.toml"
-    checks, done = bench(scenario, tmp_path, "--offline", "--seconds=15", "--set=subject.late_potential.share=1")
-    assert done.returncode == 3
+    flags = ["--offline", "--no-report", "--seconds=15", "--set=subject.late_potential.share=1", f"--out={tmp_path}"]
+    done = CliRunner().invoke(build_app(), ["bench", str(scenario), *flags], catch_exceptions=False)
+    assert done.exit_code == 3
+    checks = checks_in(tmp_path, done.exit_code, done.output)
     assert [name for name, check in checks.items() if check["passed"] is False] == ["late potentials found"]
     assert "250 Hz" in checks["late potentials found"]["detail"]

@@ -22,7 +22,10 @@ LABELS = [f"E{n + 1}" for n in range(48)]
 
 
 def heart_uv(out):
-    return np.genfromtxt(out / "heart_uv.csv", delimiter=",", skip_header=1, ndmin=2).T
+    header, *rows = (out / "heart_uv.csv").read_text().splitlines()
+    n_commas = header.count(",")
+    rows = ["nan" + ",nan" * n_commas if row == "," * n_commas else row for row in rows]
+    return np.loadtxt(rows, delimiter=",", ndmin=2).T
 
 
 @pytest.fixture(scope="module")
