@@ -45,9 +45,7 @@ class MultipoleFields:
     heart: Floats
 
 
-def multipole_fields(
-    torso: Mesh, heart: Mesh, electrodes_mm: Floats, degree: int, *, heart_s_per_m: float = BLOOD_S_PER_M
-) -> MultipoleFields:
+def multipole_fields(torso: Mesh, heart: Mesh, electrodes_mm: Floats, degree: int) -> MultipoleFields:
     """The fields of unit multipoles up to ``degree`` in a heart filled with blood, inside an insulated torso.
 
     The multipoles sit at the heart's centroid and are scaled to the sphere of its volume. The result is cached on disk.
@@ -63,11 +61,11 @@ def multipole_fields(
     def solve() -> Floats:
         on_torso, on_heart = surface_potentials(
             torso,
-            [(heart, heart_s_per_m)],
+            [(heart, BLOOD_S_PER_M)],
             lambda points_mm: unbounded_multipole_fields(points_mm - centre_mm, degree, radius_mm),
         )
         return np.vstack([nearest_on_surface(torso, electrodes_mm).interpolate(on_torso), on_heart])
 
-    inputs = (torso.points_mm, torso.faces, heart.points_mm, heart.faces, electrodes_mm, degree, heart_s_per_m)
+    inputs = (torso.points_mm, torso.faces, heart.points_mm, heart.faces, electrodes_mm, degree, BLOOD_S_PER_M)
     fields = cached_matrix("multipoles1", inputs, solve)
     return MultipoleFields(skin=fields[: len(electrodes_mm)], heart=fields[len(electrodes_mm) :])
