@@ -11,11 +11,12 @@ from benchmarks.heart_models import Body, centred, stream_of
 from benchmarks.map_bodies import chest_sites, dalhousie_nodes_mm, front_and_left, single_beat
 from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA
-from processing.maps.derived import TWELVE_LEADS, DerivedLeads
+from processing.maps.derived import DerivedLeads
 from processing.maps.measures import pearson_correlation
 from processing.maps.stage import MapAnalysis
 from torsomap.cycles import typical_beat
 from torsomap_core.arrays import Floats
+from torsomap_core.frames.maps import TWELVE_LEADS
 from torsomap_core.geometry.template import fit_template
 from torsomap_core.geometry.torso_shape import turn_about_axis
 from torsomap_core.layouts.interpolation import skin_interpolator

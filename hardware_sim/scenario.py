@@ -12,7 +12,7 @@ from hardware_sim.lead_faults import LeadFault
 from hardware_sim.settings import SubjectSettings
 from torsomap_core.errors import InputError
 from torsomap_core.settings.base import SettingsGroup
-from torsomap_core.settings.loading import merge, read_toml, validate
+from torsomap_core.settings.loading import merge, name_origin, read_toml, validate
 
 SCENARIO_FORMAT_VERSION = 1
 DEMO = {"subject": {"late_potential": {"share": 0.4}}, "link": {"block_ms": 20}}
@@ -79,7 +79,7 @@ def load_scenario(path: Path | str | None, *layers: Mapping[str, Any]) -> Scenar
             values[group][name] = str(Path(path).parent / named)
     for layer in layers:
         values = merge(values, layer)
-    return validate(Scenario, values, "The options" if path is None else str(path))
+    return validate(Scenario, values, name_origin(path, layers))
 
 
 def demo_scenario(n_leads: int = 102, rate_hz: float = 1000, seconds: float | None = None) -> Scenario:

@@ -34,7 +34,7 @@ class _HeartWork:
 
 
 def _dipole_work(info: StreamInfo, settings: Settings) -> HeavyWork:
-    analysis = DipoleAnalysis(info, settings.dipoles)
+    analysis = DipoleAnalysis(info, settings.for_dipoles)
 
     def work(job: Job, pause: Callable[[], object]) -> list[Any]:
         return [analysis.analyse(job.beat, pause)]

@@ -14,7 +14,6 @@ from typing import Any
 
 from processing.background import Background, Job
 from processing.heavy import heavy_analyses
-from processing.latest_averages import LatestAverages
 from processing.maps.reference import ReferenceBeat
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.stage import Micropotentials
@@ -26,6 +25,7 @@ from torsomap_core.frames.checks import require_fit
 from torsomap_core.frames.micropotentials import Components
 from torsomap_core.frames.status import STATUS_PERIOD_S, AcquisitionStatus, Action, Command, ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
+from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 
 MAX_LAG_S = 10.0
@@ -33,6 +33,7 @@ _MOST_WAITING = 400
 _POLL_S = 0.125
 _HEARING_S = 2.0
 _RECENT_CYCLES = 60  # that a user may still choose as the reference
+_AVERAGE_SLACK_BEATS = 5  # by which the average that a user sees may be behind the one that is taken
 
 _log = logging.getLogger(__name__)
 
@@ -191,7 +192,7 @@ class _Run:
     def take(self, message: Message) -> None:
         frame = message.frame
         require_fit(frame, self._info)
-        self._averages.take(frame)
+        self._averages.add(frame)
         self._idle.clear()
         try:
             if isinstance(frame, Beat):
@@ -214,6 +215,8 @@ class _Run:
         chosen: Cycle | Average | None
         if command.text == "average":
             chosen, why_not = self._averages.dominant, "There is no average yet."
+            if chosen is not None and 0 < command.number < chosen.index - _AVERAGE_SLACK_BEATS:
+                raise InputError(f"The average at beat {command.number} is gone. Choose a beat, or the live average.")
         else:
             chosen = next((cycle for cycle in self._cycles if cycle.index == command.number), None)
             why_not = f"Beat {command.number} is not among the last {_RECENT_CYCLES}. Choose a later one."

@@ -23,7 +23,7 @@ def write_dipoles(
     """Fit the typical beat of ``settings.source``, write the tables into ``out``, and return ``dipoles.json``."""
     info, beat = typical_beat(settings, qrs_ms=qrs_ms, family=family)
     try:
-        tracks = DipoleAnalysis(info, settings.dipoles).analyse(beat)
+        tracks = DipoleAnalysis(info, settings.for_dipoles).analyse(beat)
     except UnavailableError as cause:
         raise InputError(f"{info.source}: {cause}") from None
     make_folder(out)

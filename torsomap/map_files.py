@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from acquisition.files.opening import open_recording
-from processing.maps.derived import TWELVE_LEADS
-from processing.maps.measures import INTERVALS
 from processing.maps.reference import ReferenceBeat
 from processing.maps.stage import MapAnalysis
 from torsomap.cycles import TypicalBeat, whole_beats
@@ -19,7 +17,7 @@ from torsomap.results.plain_files import write_columns, write_summary
 from torsomap.results.tables import CsvTable
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Average, Cycle
-from torsomap_core.frames.maps import CycleMaps
+from torsomap_core.frames.maps import INTERVALS, TWELVE_LEADS, CycleMaps
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
 

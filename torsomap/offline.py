@@ -11,7 +11,6 @@ from threadpoolctl import threadpool_limits
 from acquisition.files.opening import open_recording
 from acquisition.pipeline import Conditioner
 from processing.background import Job
-from processing.latest_averages import LatestAverages
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.stage import Micropotentials
 from torsomap.results.folder import ResultFolder
@@ -20,6 +19,7 @@ from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.micropotentials import Components, LatePotential, Verdict
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, RawBlock, SourceEvent, StreamInfo
+from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 
 _BLOCK_MS = 2000
@@ -85,7 +85,7 @@ class Analysis:
     def _process(self, frames: list[Any]) -> Iterator[Any]:
         for frame in frames:
             yield frame
-            self._averages.take(frame)
+            self._averages.add(frame)
             if isinstance(frame, Beat):
                 if frame.new_family and frame.family == 0:
                     self._late.clear()

@@ -9,8 +9,8 @@ import numpy as np
 from acquisition.beats.qrs_limits import qrs_limits
 from acquisition.beats.shape import CENTRE, STEP_MS, correlations, recentred
 from torsomap_core.arrays import Flags, Floats
+from torsomap_core.frames.beats import MAX_FAMILIES
 
-MAX_FAMILIES = 10
 JOIN_CORRELATION = 0.85
 FORCED_CORRELATION = 0.5  # enough for a beat that is damaged
 TEMPLATE_BEATS = 16

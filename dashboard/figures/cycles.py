@@ -6,9 +6,8 @@ from dashboard.figures.display import Display
 from dashboard.figures.panel import Caption, Layer, Panel, Span, figure_text, peak, required, sentence
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Average, Cycle
-from torsomap_core.frames.maps import Comparison, CycleMaps
+from torsomap_core.frames.maps import TWELVE_LEADS, Comparison, CycleMaps
 
-TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 MOST_POINTS = 500
 # Name, then the rows of X (left), Y (feet) and Z (back) that point right and up on the screen, with their signs.
 VCG_PLANES = (("frontal", (0, 1), (1, -1)), ("horizontal", (0, 2), (1, 1)), ("sagittal", (2, 1), (1, -1)))

@@ -9,7 +9,6 @@ from torsomap_core.frames.heart import HeartResult
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Components, Saecg, Verdict
 
-INTERVALS = ("P", "QRS", "ST", "QRST")
 SAECG_FIGURES = {"fqrs": "fQRS", "las40": "LAS40", "rms40": "RMS40"}
 
 

@@ -15,12 +15,12 @@ from dashboard.state.findings import Findings
 from dashboard.state.history import Seen
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Average, Cycle
-from torsomap_core.frames.maps import CycleMaps
+from torsomap_core.frames.maps import INTERVALS, CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
 from torsomap_core.frames.status import Action, Command
 
 MAP_CHOICES = {
-    **{interval: f"{interval} integral" for interval in fields.INTERVALS},
+    **{interval: f"{interval} integral" for interval in INTERVALS},
     "departure": "QRST departure",
     "late": "Late potential",
     "residue": "Residue",
@@ -138,7 +138,8 @@ class BeatView(View):
         return shown | {"beat-account": {"text": account, "title": account}}
 
     def _controls(self, findings: Findings, beats: list[Seen]) -> Shown:
-        options = {f"average:{family}": f"Average of family {family}" for family in sorted({0, *findings.averages})}
+        families = sorted({0, *findings.averages.by_family})
+        options = {f"average:{family}": f"Average of family {family}" for family in families}
         options["latest"] = "Latest beat"
         options |= {f"beat:{beat.index}": _beat_name(beat) for beat in reversed(beats)}
         options.setdefault(self.choices.beat, self.choices.beat.replace(":", " ").capitalize())
@@ -169,11 +170,11 @@ class BeatView(View):
         with self._map.explaining():
             self._map.show(self._field(findings, cycle, choice))
         with self._difference.explaining():
-            interval = choice if choice in fields.INTERVALS else "QRS"
+            interval = choice if choice in INTERVALS else "QRS"
             self._difference.show(fields.difference_field(required(self._maps, NO_MAPS), cycle.good, interval))
 
     def _field(self, findings: Findings, cycle: Cycle | Average, choice: str) -> Field:
-        if choice in fields.INTERVALS:
+        if choice in INTERVALS:
             maps = required(self._maps, NO_MAPS)
             field = fields.integral_field(maps, cycle.good, choice)
             return replace(field, note=field.note and f"{field.note}, against {maps.basis}")

@@ -19,6 +19,7 @@ from dashboard.figures.spectrum import ComponentSpectrum, ObservabilitySpectrum
 from dashboard.figures.surfaces import heart_surface
 from dashboard.figures.trends import BurdenCourse, LateTrend, Waterfall
 from dashboard.state.record import Record
+from torsomap_core.frames.maps import INTERVALS
 
 SomePanel = TypeVar("SomePanel", bound=Panel)
 N_COMPONENT_MAPS = 4
@@ -87,7 +88,7 @@ class ReportPanels:
             loops.show(average, required(maps, why_not("vcg")), why_not("vcg"))
         with self._card("twelve_lead", TwelveLead(display)) as leads:
             leads.show(times_ms, required(maps, why_not("twelve_lead")), span_ms, why_not("twelve_lead"))
-        for interval in fields.INTERVALS:
+        for interval in INTERVALS:
             with self._card(f"integral_{interval}", lead_map(display)) as integral:
                 integral.show(fields.integral_field(required(maps, why_not("maps")), average.good, interval))
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from torsomap_core.arrays import Flags
-from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
+from torsomap_core.frames.beats import Average, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import Burden, Components, Saecg
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
+from torsomap_core.latest_averages import LatestAverages
 
-MOST_FAMILIES = 12
 _SLOTS = {
     StreamInfo: "info",
     LeadReport: "leads",
@@ -29,8 +29,6 @@ _SLOTS = {
 
 @dataclass
 class Findings:
-    """``averages`` and ``average_maps`` are by family. They go at a reset, or when the family becomes another shape."""
-
     info: StreamInfo | None = None
     leads: LeadReport | None = None
     components: Components | None = None
@@ -42,29 +40,16 @@ class Findings:
     late_heart: HeartResult | None = None  # the last one that had a late potential
     dipoles: DipoleTracks | None = None
     processing: ProcessingStatus | None = None
-    averages: dict[int, Average] = field(default_factory=dict)
-    average_maps: dict[int, CycleMaps] = field(default_factory=dict)
-    _first_beats: dict[int, int] = field(default_factory=dict)  # of each family's present shape
+    averages: LatestAverages = field(default_factory=LatestAverages)
 
     def add(self, frame: object) -> None:
         if isinstance(frame, HeartResult) and frame.late_map_uv is not None:
             self.late_heart = frame
         if slot := _SLOTS.get(type(frame)):
             setattr(self, slot, frame)
-        elif isinstance(frame, Beat) and frame.new_family:
-            self._first_beats[frame.family] = frame.index  # the old shape's last average is still to come
-            self.averages.pop(frame.family, None)
         elif isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
-            self.averages.clear()
             self.saecg = None
-        elif isinstance(frame, Average) and frame.index >= self._first_beats.get(frame.family, 0):
-            self.averages[frame.family] = frame
-            if len(self.averages) > MOST_FAMILIES:
-                oldest = min(self.averages.values(), key=lambda average: (average.family == 0, average.index))
-                del self.averages[oldest.family]
-                self.average_maps.pop(oldest.family, None)
-        elif isinstance(frame, CycleMaps) and frame.averaged:
-            self.average_maps[frame.family] = frame
+        self.averages.add(frame)
 
     @property
     def states(self) -> tuple[LeadState, ...]:
@@ -79,7 +64,7 @@ class Findings:
 
     def average_with_maps(self, family: int) -> tuple[Average | None, CycleMaps | None]:
         """A family's average, and its maps unless they are those of an earlier one."""
-        average, maps = self.averages.get(family), self.average_maps.get(family)
+        average, maps = self.averages.by_family.get(family), self.averages.maps_by_family.get(family)
         return average, maps if average is not None and maps is not None and maps.index == average.index else None
 
     def why_not(self, method: str, otherwise: str) -> str:

@@ -101,7 +101,7 @@ class History:
         return replace(
             self,
             ring=copy.deepcopy(self.ring),
-            findings=replace(findings, averages=dict(findings.averages), average_maps=dict(findings.average_maps)),
+            findings=replace(findings, averages=findings.averages.copy()),
             beats=dict(self.beats),
             rows=self.rows.copy(),
             burdens=self.burdens.copy(),

@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from processing.maps.archive import checked, open_archive, write_archive
-from processing.maps.measures import INTERVALS, integral_maps
+from processing.maps.measures import integral_maps
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle
+from torsomap_core.frames.maps import INTERVALS
 from torsomap_core.frames.stream import MAX_LEADS, StreamInfo
 from torsomap_core.layouts.interpolation import MIN_MAP_ELECTRODES, skin_interpolator
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
+from torsomap_core.frames.maps import TWELVE_LEADS
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.template import template_landmarks_mm
 from torsomap_core.layouts.interpolation import MIN_MAP_ELECTRODES, skin_interpolator
@@ -16,7 +17,6 @@ from torsomap_core.layouts.labels import label_key
 _Recipe: TypeAlias = Callable[[Flags], Floats]
 """From the good leads to a ``(n_outputs, n_leads)`` matrix. Raises ``UnavailableError``."""
 
-TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _LIMB_LEADS, _CHEST = TWELVE_LEADS[:6], TWELVE_LEADS[6:]
 _LIMBS = ("RA", "LA", "LL")
 _LIMB_LEADS_FROM_LIMBS = np.array([[-2, 2, 0], [-2, 0, 2], [0, -2, 2], [2, -1, -1], [-1, 2, -1], [-1, -1, 2]]) / 2

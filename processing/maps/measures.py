@@ -4,8 +4,7 @@ import numpy as np
 
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Average, Beat, Cycle, Waves
-
-INTERVALS = ("P", "QRS", "ST", "QRST")
+from torsomap_core.frames.maps import INTERVALS
 
 
 def qrs_columns(beat: Beat | Cycle | Average) -> tuple[int, int]:

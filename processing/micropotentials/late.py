@@ -29,6 +29,7 @@ _REFRESH_BEATS = 8
 _MOST_CHANGED_SHARE = 0.34  # past this share of leads come or gone, what was learned no longer holds
 _SILENT_UV = 0.05
 _LARGEST_UV = 300
+_DOUBTFUL_RATIO = 1.5  # over the size that would have shown; the estimate from noise alone stays under this
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +151,8 @@ class LateDetector:
             return Verdict.PRESENT, f"{amplitude_uv:.1f} uV after the QRS stands out of the noise"
         if smallest_uv > max(settings.absent_needs_uv, settings.smallest_late_uv):
             return Verdict.INDETERMINATE, f"too noisy: only {smallest_uv:.0f} uV or more would have shown"
+        if amplitude_uv > _DOUBTFUL_RATIO * smallest_uv:
+            return Verdict.INDETERMINATE, f"{amplitude_uv:.0f} uV after the QRS cannot be told from a burst of noise"
         if stands_out:
             return Verdict.ABSENT, f"activity after the QRS stays under {settings.smallest_late_uv:g} uV"
         return Verdict.ABSENT, f"nothing stands out, and {smallest_uv:.1f} uV would have"

@@ -73,7 +73,7 @@ def test_an_average_that_no_longer_stands_is_neither_drawn_nor_stored(mapped_fra
         for frame in frames:
             record.add(frame)
             summary.add(frame)
-        return record.findings.averages.get(0), summary.last.get("average_0")
+        return record.findings.averages.dominant, summary.last.get("average_0")
 
     assert kept_after(*mapped_frames) == (average, average)
     assert kept_after(*([Marker(0, MarkerKind.RESET_AVERAGE)] if cause == "reset" else takeover)) == (None, None)

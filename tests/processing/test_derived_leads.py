@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from processing.maps.derived import TWELVE_LEADS, DerivedLeads
+from processing.maps.derived import DerivedLeads
 from tests.map_support import dipole_maps, labelled, stream
 from torsomap_core.errors import UnavailableError
+from torsomap_core.frames.maps import TWELVE_LEADS
 from torsomap_core.frames.stream import ChannelKind
 
 

@@ -210,3 +210,10 @@ def test_a_healthy_person_has_none(shared_data):
     assert run.calls(Verdict.INDETERMINATE).mean() <= 0.3
     assert run.saecg.verdict is Verdict.ABSENT
     assert run.saecg.fqrs_ms == pytest.approx(89.5, abs=2 * 9.1)
+
+
+def test_a_beat_that_reads_well_over_its_detectable_size_is_not_absent(shared_data):
+    info, potentials_uv = read_record(shared_data / "ptbdb" / "s0010_re.hea")
+    found = [result.late for result in analyse(info, condition(info, potentials_uv)).results]
+    large = [late for late in found if late.detectable_uv and late.amplitude_uv > 2 * late.detectable_uv]
+    assert large and count(large, "absent") == 0

@@ -99,7 +99,10 @@ def test_killed_and_frozen_nodes_are_restarted_and_the_recording_stays_whole(sta
         node(demo, "dashboard").kill()
         await_frame(subscriber, ProcessingStatus, lambda status: status.skipped_beats > 0)
         assert not frozen.is_running()
-        assert await_frame(subscriber, CycleMaps, lambda maps: maps.family == 0).comparison.whole_correlation > 0.9
+        newest = await_frame(subscriber, CycleMaps, lambda maps: maps.averaged and maps.family == 0 and maps.index > 6)
+        assert newest.comparison.whole_correlation > 0.9
+        stale = Command(Action.SET_REFERENCE, "average", 1)
+        assert "is gone" in torsomap.send_command(addresses["Results"], stale, timeout_s=30).message
         while True:
             await_frame(subscriber, AcquisitionStatus)
             try:

@@ -65,12 +65,14 @@ def test_an_allowed_key_reads_and_controls_and_a_strangers_does_neither(hosts, s
     replay = ("--source", simulated[0], "--loop", "--out", tmp_path / "out")
     acquire = start("acquire", *replay, "--acquisition", plain, "--keys", tmp_path / "ward", prefix=ward)
     start("process", "--acquisition", named, "--processing", f"{LAB_IP}:5712", "--keys", tmp_path / "lab", prefix=lab)
+    unnamed = start("process", "--acquisition", plain, "--keys", tmp_path / "lab", prefix=lab)
 
     results = f"tcp://lab@{LAB_IP}:5712"
     subprocess.run([*ward, sys.executable, "-c", AWAIT_RESULT, results, tmp_path / "ward"], check=True)
     assert visit(lab, named, tmp_path / "stranger", 1, "from a stranger") == [False, False]
     assert visit(lab, plain, "", 1, "from a stranger") == [False, False]
     assert visit(lab, named, tmp_path / "lab", 30, "from the lab") == [True, True]
+    assert "tcp://NAME@HOST:PORT" in unnamed.stderr.readline()
     acquire.terminate()
     assert acquire.wait() == 0
     recorded = (tmp_path / "out" / "recording.bdf").read_bytes()

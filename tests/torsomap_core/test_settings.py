@@ -29,12 +29,20 @@ def test_later_layers_override_single_settings_of_the_file(tmp_path):
         ("[source]\nrate_hz = nan", r"source\.rate_hz = nan"),
         ("[bus]\nacquisition = 'ward'", "tcp://HOST:PORT"),
         ("[source\n", r"not valid TOML.*line 1"),
+        pytest.param("a = " + "[" * 5000, "nested too deep", id="deep"),
+        pytest.param("a = " + "9" * 5000, "number too long", id="long"),
     ],
 )
 def test_a_bad_setting_is_named_with_its_file(tmp_path, text, cause):
     (path := tmp_path / "lab.toml").write_text(text)
     with pytest.raises(InputError, match=rf"lab\.toml.*{cause}"):
         load_settings(path)
+
+
+def test_the_hearts_torso_serves_the_dipoles_unless_they_have_their_own():
+    heart = {"heart": {"torso": "own.obj", "mesh_unit": "cm"}}
+    shared, separate = (load_settings(None, heart, more).for_dipoles for more in ({}, {"dipoles": {"torso": "b.obj"}}))
+    assert (shared.torso, shared.mesh_unit, separate.torso, separate.mesh_unit) == ("own.obj", "cm", "b.obj", "mm")
 
 
 def test_stored_settings_load_again_and_hold_no_token():

@@ -15,6 +15,7 @@ from torsomap.cohort.tasks import Task, perform
 from torsomap_core.errors import InputError
 
 _CONNECT_LIMIT_S = 10
+_DIED = "its worker died; the machine may be out of memory, or a script may lack `if __name__ == '__main__':`"
 
 Outcomes = Generator[tuple[Task, str], None, None]
 
@@ -42,7 +43,7 @@ def on_local_cores(tasks: Sequence[Task], jobs: int | None) -> Outcomes:
                 task, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
                 start_next(None if died else pool)
-                yield task, "its worker died; the machine may be out of memory" if died else future.result()
+                yield task, _DIED if died else future.result()
     finally:
         held_end.close()
         for pool in pools:

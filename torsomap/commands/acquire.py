@@ -32,7 +32,6 @@ def acquire(
     from torsomap.signals import stop_on_signals
     from torsomap.tuning import tune_process
 
-    options.require_duration(seconds)
     source_group = options.source_options(
         source_argument.one_source(address, source),
         layout=layout,

@@ -32,7 +32,6 @@ def bench(
 
     from torsomap.bench.running import all_passed, format_checks, run_bench
 
-    options.require_duration(seconds)
     chosen = gather_scenario(scenario, overrides, subject={"seconds": seconds, "seed": seed})
     settings = options.gather_settings(config)
     with TemporaryDirectory(prefix="torsomap-bench-") as scratch:

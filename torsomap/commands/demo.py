@@ -26,7 +26,6 @@ def demo(
     from hardware_sim.scenario import demo_scenario
     from torsomap.console import run_and_show
 
-    options.require_duration(seconds)
     run_and_show(
         options.gather_settings(config, overrides, dashboard={"port": port}),
         scenario=demo_scenario(leads, rate, seconds),

@@ -9,6 +9,12 @@ if TYPE_CHECKING:
     from torsomap_core.settings.settings import Settings
 
 
+def _duration(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds < float("inf"):
+        raise typer.BadParameter(f"it must be a number above 0, not {seconds:g}")
+    return seconds
+
+
 def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
@@ -31,7 +37,9 @@ SourceOptions = Annotated[list[str] | None, _option("--option", "NAME=VALUE", "A
 Out = Annotated[Path, _option("--out", "DIR", "The folder for the results.")]
 LiveOut = Annotated[Path | None, _option("--out", "DIR", "Record, and keep the results, in this folder.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
-Seconds = Annotated[float | None, _option("--seconds", "N", "Stop after this much signal.")]
+Seconds = Annotated[
+    float | None, typer.Option("--seconds", metavar="N", callback=_duration, help="Stop after this much signal.")
+]
 
 Headless = Annotated[bool, typer.Option("--headless", help="Leave the dashboard out.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard in a browser.")]
@@ -68,8 +76,3 @@ def source_options(
         "options": parse_assignments(options, "--option") if options else None,
         **others,
     }
-
-
-def require_duration(seconds: float | None) -> None:
-    if seconds is not None and not 0 < seconds < float("inf"):
-        raise typer.BadParameter(f"it must be a number above 0, not {seconds:g}", param_hint="--seconds")

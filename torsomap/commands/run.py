@@ -28,7 +28,6 @@ def run(
     """Run the whole chain on an amplifier or a replayed file."""
     from torsomap.console import run_and_show
 
-    options.require_duration(seconds)
     source_group = options.source_options(
         source_argument.one_source(address, source),
         layout=layout,

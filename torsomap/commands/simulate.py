@@ -61,7 +61,6 @@ def simulate(
     from torsomap.bench import playing
     from torsomap.signals import stop_on_signals
 
-    options.require_duration(seconds)
     link = {"port": port, "protocol": protocol, "baud": baud}
     if out is not None:
         refuse_unused("with --out, which uses no port", **link, truth=truth, switches=switches)

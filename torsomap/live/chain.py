@@ -57,7 +57,7 @@ def run_live(
     if scenario is None:
         settings.source.require_address()
     if seconds is not None and not 0 < seconds < float("inf"):
-        raise InputError(f"--seconds must be a number above 0, not {seconds:g}.")
+        raise InputError(f"seconds must be a number above 0, not {seconds:g}.")
     folder = None if out is None else Path(out)
     with ExitStack() as stack:
         stop = stop or stack.enter_context(stop_on_signals())

@@ -6,17 +6,17 @@ from collections import Counter
 from typing import Any
 
 from torsomap.version import VERSION
-from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
+from torsomap_core.frames.beats import Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
-from torsomap_core.frames.maps import CycleMaps, DipoleTracks
+from torsomap_core.frames.maps import DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
 from torsomap_core.frames.status import ProcessingStatus
-from torsomap_core.frames.stream import Gap, Marker, MarkerKind, StreamInfo
+from torsomap_core.frames.stream import Gap, Marker, StreamInfo
+from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 
 FORMAT_VERSION = 1
 BAD_SHARE = 0.1  # of the run, for a lead that has recovered to be listed all the same
-_FAMILIES_KEPT = 8
 _REASONS_KEPT = 8
 _KEPT_NAMES = {
     Components: "components",
@@ -34,27 +34,34 @@ class Summary:
     """Takes every frame of a run, in bounded memory. ``last`` keeps the latest of each kind that is worth storing."""
 
     def __init__(self, info: StreamInfo) -> None:
-        self.last: dict[str, Any] = {}
+        self._last: dict[str, Any] = {}
         self._info = info
         self._verdicts: dict[int, Counter[Verdict]] = {}
-        self._first_beats: dict[int, int] = {}  # of each family's present shape
+        self._averages = LatestAverages()
         self._leads: LeadReport | None = None
         self._bad_samples: Counter[str] = Counter()
         self._unavailable: dict[str, str] = {}
         self._gap_samples = 0
         self._doubts: Counter[str] = Counter()
 
+    @property
+    def last(self) -> dict[str, Any]:
+        """The frames that stand at the end, by the names under which they are stored."""
+        averages = {f"average_{family}": average for family, average in self._averages.by_family.items()}
+        return (
+            self._last | averages | {f"maps_{family}": maps for family, maps in self._averages.maps_by_family.items()}
+        )
+
     def add(self, frame: Any) -> list[Event]:
         """The events that this frame brings: time, duration, kind and text."""
         rate_hz = self._info.rate_hz
+        self._averages.add(frame)
         match frame:
             case BeatResult():
                 self._verdicts.setdefault(frame.family, Counter())[frame.late.verdict] += 1
                 if frame.late.verdict is Verdict.INDETERMINATE:
                     self._doubts[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
             case Beat() if frame.new_family:  # its number may have been another shape's until now
-                self._first_beats[frame.family] = frame.index  # the old shape's last average is still to come
-                self._forget_average(frame.family)
                 if frame.family in self._verdicts:
                     text = f"family {frame.family} is another shape from here on"
                     return [(frame.qrs_onset_sample / rate_hz, None, "family", text)]
@@ -65,26 +72,19 @@ class Summary:
                 cause = f"{frame.cause} (length estimated)" if frame.estimated else frame.cause
                 return [(frame.first_sample / rate_hz, frame.n_samples / rate_hz, "gap", cause)]
             case Marker():
-                if frame.kind is MarkerKind.RESET_AVERAGE:
-                    for family in range(_FAMILIES_KEPT):
-                        self._forget_average(family)
                 return [(frame.first_sample / rate_hz, None, frame.kind, frame.text)]
             case Burden() if frame.event:
                 return [(frame.first_sample / rate_hz, None, "burden", frame.event)]
             case ProcessingStatus():
                 self._unavailable = frame.unavailable
-            case Average() if self._is_kept(frame):
-                self.last[f"average_{frame.family}"] = frame
-            case CycleMaps() if frame.averaged and self._is_kept(frame):
-                self.last[f"maps_{frame.family}"] = frame
             case _ if type(frame) in _KEPT_NAMES:
-                self.last[_KEPT_NAMES[type(frame)]] = frame
+                self._last[_KEPT_NAMES[type(frame)]] = frame
         return []
 
     def as_dict(self, settings: Settings, n_samples: int) -> dict[str, Any]:
         info = self._info
         verdicts = sum(self._verdicts.values(), Counter())
-        components = self.last.get("components")
+        components = self._last.get("components")
         bad_now = self._bad_now()
         bad = [label for label in info.labels if label in bad_now or self._bad_samples[label] > BAD_SHARE * n_samples]
         return {
@@ -104,18 +104,11 @@ class Summary:
             "late": _burden(verdicts),
             "indeterminate_reasons": dict(self._doubts.most_common(_REASONS_KEPT)),
             "families": {str(family): _burden(counts) for family, counts in sorted(self._verdicts.items())},
-            "saecg": _saecg(self.last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
+            "saecg": _saecg(self._last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
             "unavailable": self._unavailable,
             "labels": list(info.labels),
             "settings": settings.for_the_record(),
         }
-
-    def _is_kept(self, frame: Average | CycleMaps) -> bool:
-        return frame.family < _FAMILIES_KEPT and frame.index >= self._first_beats.get(frame.family, 0)
-
-    def _forget_average(self, family: int) -> None:
-        self.last.pop(f"average_{family}", None)
-        self.last.pop(f"maps_{family}", None)
 
     def _add_leads(self, report: LeadReport) -> list[Event]:
         before = self._leads.states if self._leads else (LeadState.GOOD,) * len(report.states)

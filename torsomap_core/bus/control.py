@@ -12,7 +12,7 @@ from torsomap_core.errors import FrameError, TorsomapError
 from torsomap_core.frames.status import Command, Reply
 
 
-def send_command(address: str, command: Command, *, keys: Path | None = None, timeout_s: float = 1.0) -> Reply:
+def send_command(address: str, command: Command, *, keys: Path | str | None = None, timeout_s: float = 1.0) -> Reply:
     """The node's reply. A node that cannot be reached gives a failed reply, not an exception."""
     try:
         return _exchange(Address.parse(address), command, keys, timeout_s)
@@ -20,7 +20,7 @@ def send_command(address: str, command: Command, *, keys: Path | None = None, ti
         return Reply(False, str(error))
 
 
-def _exchange(address: Address, command: Command, keys: Path | None, timeout_s: float) -> Reply:
+def _exchange(address: Address, command: Command, keys: Path | str | None, timeout_s: float) -> Reply:
     ring = ring_for(keys, address)
     request = encode(Message(command))
     if len(request[1]) > MAX_COMMAND_BYTES // 2:  # leaves room for the encryption's wrapping

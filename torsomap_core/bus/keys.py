@@ -57,7 +57,7 @@ class KeyRing:
         return self.trusted[address.key_name]
 
 
-def ring_for(folder: Path | None, *addresses: Address) -> KeyRing | None:
+def ring_for(folder: Path | str | None, *addresses: Address) -> KeyRing | None:
     """The keys with which to reach these addresses, or None for an open connection."""
     if folder is None:
         if named := [address.key_name for address in addresses if address.key_name]:

@@ -49,6 +49,7 @@ class Subscriber:
         self._links: dict[zmq.Socket[bytes], Address] = {}
         self._heard_at: dict[Address, float] = {}
         self._latest: dict[tuple[Address, type], tuple[str, int]] = {}
+        self._warned_of: set[Address] = set()
         self._ready: deque[Message] = deque()
         for address in parsed:
             self._connect(address)
@@ -129,3 +130,13 @@ class Subscriber:
                 del self._links[socket]
                 socket.close()
                 self._connect(address)
+                if not address.is_loopback and address not in self._warned_of:
+                    self._warned_of.add(address)
+                    _log.warning("Nothing is coming from %s. %s", address.to_connect(), self._advice(address))
+
+    def _advice(self, address: Address) -> str:
+        if self._ring is None:
+            return "Check that its node runs; if that has keys, give --keys here too."
+        if address.key_name is None:
+            return "If it is another host, name its key in the address: tcp://NAME@HOST:PORT."
+        return "Check that its node runs, and has this host's .key file."

@@ -17,6 +17,9 @@ class Samples:
     potentials_uv: Floats
 
 
+MAX_FAMILIES = 10
+
+
 class LeadState(StrEnum):
     GOOD = "good"
     OFF = "off"

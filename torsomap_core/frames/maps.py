@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from torsomap_core.arrays import Flags, Floats
 
+INTERVALS = ("P", "QRS", "ST", "QRST")
+TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+
 
 @dataclass(frozen=True, eq=False)
 class Comparison:

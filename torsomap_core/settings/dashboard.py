@@ -31,6 +31,6 @@ class DashboardSettings(SettingsGroup):
         if self.token is None and not is_loopback(self.address):
             raise ValueError(
                 f"{self.address} can be reached from other machines, so the dashboard needs a token there. "
-                "Give one of at least 12 characters, or listen on 127.0.0.1."
+                "Give one of 12 characters or more with --token or --set dashboard.token=, or listen on 127.0.0.1."
             )
         return self

@@ -16,7 +16,7 @@ class DipoleMedium(StrEnum):
 
 class DipoleSettings(SettingsGroup):
     medium: DipoleMedium = Field(default=DipoleMedium.TORSO, description="What bounds the conductor, if anything.")
-    torso: str | None = Field(default=None, description="The subject's torso mesh; else a generic one is fitted.")
+    torso: str | None = Field(default=None, description="A torso mesh; else heart.torso, or a generic one.")
     mesh_unit: MeshUnit = Field(default=MeshUnit.MM, description="Unit of that mesh's coordinates.")
     correct_electrodes: bool = Field(default=False, description="Let the electrodes slide up to 30 mm to fit the beat.")
     window_ms: float = Field(default=10.0, ge=2, le=100, description="Length of a window; at least three samples.")

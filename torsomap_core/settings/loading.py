@@ -22,6 +22,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} holds a number too long, or lists nested too deep, to read. Correct it.") from None
 
 
 def validate(model: type[Model], values: Mapping[str, Any], origin: str) -> Model:
@@ -48,7 +50,14 @@ def load_settings(path: Path | str | None = None, *layers: Mapping[str, Any]) ->
     values = {} if path is None else read_toml(Path(path))
     for layer in layers:
         values = merge(values, layer)
-    return validate(Settings, values, "The options" if path is None else f"{path} and the options")
+    return validate(Settings, values, name_origin(path, layers))
+
+
+def name_origin(path: Path | str | None, layers: Iterable[Mapping[str, Any]]) -> str:
+    """Where a bad setting is to be looked for."""
+    if path is None:
+        return "The options"
+    return f"{path} and the options" if any(group for layer in layers for group in layer.values()) else str(path)
 
 
 def merge(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +77,7 @@ def parse_assignments(assignments: Iterable[str], flag: str) -> dict[str, Any]:
             raise InputError(f"{flag} {assignment!r} has no name or no value. Write it as NAME=VALUE.")
         try:
             value = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
+        except (ValueError, RecursionError):
             value = text
         for part in reversed(name.split(".")):
             value = {part: value}

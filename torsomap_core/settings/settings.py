@@ -27,6 +27,13 @@ class Settings(SettingsGroup):
     dashboard: DashboardSettings = Field(default_factory=DashboardSettings)
     bus: BusSettings = Field(default_factory=BusSettings)
 
+    @property
+    def for_dipoles(self) -> DipoleSettings:
+        """A subject has one torso, so one that is given for the heart serves the dipoles too."""
+        if self.dipoles.torso or not self.heart.torso:
+            return self.dipoles
+        return self.dipoles.model_copy(update={"torso": self.heart.torso, "mesh_unit": self.heart.mesh_unit})
+
     def for_the_record(self) -> dict[str, Any]:
         """Plain values to store beside results, without the dashboard's token."""
         return self.model_dump(mode="json", exclude={"dashboard": {"token"}})
