@@ -26,6 +26,7 @@ from torsomap_core.frames.micropotentials import Components
 from torsomap_core.frames.status import STATUS_PERIOD_S, AcquisitionStatus, Action, Command, ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
 from torsomap_core.latest_averages import LatestAverages
+from torsomap_core.layouts.interpolation import prepare_skin
 from torsomap_core.settings.settings import Settings
 
 MAX_LAG_S = 10.0
@@ -55,6 +56,7 @@ class ProcessingNode:
 
     def __init__(self, settings: Settings, *, out: Path | None = None, resume: Tally | None = None) -> None:
         bus = settings.bus
+        prepare_skin()  # or it would stand between a stream's first two beats
         self.status_sent_at = time.monotonic()
         self._settings = settings
         self._out = out

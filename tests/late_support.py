@@ -1,5 +1,7 @@
 """Conditioned beats made directly, with a late potential of known size, site and length."""
 
+from functools import cache
+
 import numpy as np
 from scipy import signal
 
@@ -16,9 +18,13 @@ TWELVE = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "
 SUMS = np.array([[1, 0], [0, 1], [-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]])
 
 
+@cache
+def band_pass(rate_hz, *band_hz):
+    return signal.butter(2, band_hz, "band", fs=rate_hz, output="sos")
+
+
 def band_noise(rng, shape, rate_hz, band_hz):
-    sections = signal.butter(2, band_hz, "band", fs=rate_hz, output="sos")
-    noise = signal.sosfilt(sections, rng.standard_normal(shape))
+    noise = signal.sosfilt(band_pass(rate_hz, *band_hz), rng.standard_normal(shape))
     return noise / noise.std()
 
 

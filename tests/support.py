@@ -8,7 +8,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from torsomap.cli import build_app
 from torsomap_core.bus.control import send_command
 from torsomap_core.errors import InputError
 
@@ -29,6 +31,11 @@ def run_torsomap(*arguments, **options):
     done = subprocess.run([*TORSOMAP, *map(str, arguments)], capture_output=True, text=True, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def invoke(*words):
+    """Run the command in this process, which is seconds quicker. Its errors are raised."""
+    return CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
 
 
 def announced(process):

@@ -54,9 +54,8 @@ class Population:
         }
         # Turning the eigenmaps in place of the map leaves the measured values as they are.
         n_steps = int(np.ceil(shift_deg / _SHIFT_STEP_DEG))
-        turned_mm = np.vstack(
-            [turn_about_axis(sites_mm, deg) for deg in np.linspace(-1, 1, 2 * n_steps + 1) * shift_deg]
-        )
+        angles_deg = np.linspace(-1, 1, 2 * n_steps + 1) * shift_deg
+        turned_mm = turn_about_axis(np.tile(sites_mm, (len(angles_deg), 1)), angles_deg.repeat(len(sites_mm)))
         first_three = source.functions_at(turned_mm) @ (source.coefficients(all_sites) @ basis.eigenmaps[:, :3])
         self._eigenmaps = first_three.reshape(-1, len(sites_mm), 3)
         self._unshifted = n_steps

@@ -29,7 +29,7 @@ class HeartSites:
         grid_mm = _GRID_MM * (np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach)
         sites_mm = fit.heart_centre_mm + grid_mm[np.linalg.norm(grid_mm, axis=1) <= _SEARCH_RADIUS_MM]
         depths_mm = np.linalg.norm(sites_mm[:, None] - fit.torso.points_mm, axis=2).min(axis=1)
-        self.sites_mm = sites_mm[conductor.contains(sites_mm) & (depths_mm > _SKIN_CLEARANCE_MM)]
+        self.sites_mm = sites_mm[fit.contains(sites_mm) & (depths_mm > _SKIN_CLEARANCE_MM)]
         self._fields = np.zeros((3, len(placed), len(self.sites_mm)), dtype=np.float32)
         self._fields[:, placed] = conductor.dipole_fields(self.sites_mm).transpose(2, 0, 1)
         self._seen: tuple[SpatialFilter, Floats] | None = None

@@ -27,8 +27,8 @@ def start():
     """Start a command, which is ended with the test whatever happens."""
     with ExitStack() as stack:
 
-        def start(*arguments, prefix=(), **options):
-            command = [*prefix, *TORSOMAP, *map(str, arguments)]
+        def start(*arguments, prefix=(), program=TORSOMAP, **options):
+            command = [*prefix, *program, *map(str, arguments)]
             process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
             stack.enter_context(process)
             stack.callback(process.kill)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import torsomap
-from tests.support import run_torsomap
+from tests.support import invoke, run_torsomap
 
 
 def test_a_real_recording_gives_its_118_beats_each_with_a_residue(shared_data, tmp_path):
@@ -66,6 +66,6 @@ def test_a_folder_from_a_later_release_is_refused(tmp_path):
     ],
 )
 def test_a_bad_option_is_named_and_nothing_is_written(simulated, tmp_path, options, cause):
-    done = run_torsomap("analyze", simulated[0], "--out", tmp_path / "out", *options)
-    assert done.returncode == 1 and cause in done.stderr
+    with pytest.raises(torsomap.InputError, match=cause):
+        invoke("analyze", simulated[0], "--out", tmp_path / "out", *options)
     assert not (tmp_path / "out").exists()

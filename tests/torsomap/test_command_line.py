@@ -1,16 +1,11 @@
 """What the commands share: their options, their help and their closing words."""
 
 import pytest
-from typer.testing import CliRunner
 
 import torsomap
-from tests.support import run_torsomap
-from torsomap.cli import COMMANDS, build_app
+from tests.support import invoke, run_torsomap
+from torsomap.cli import COMMANDS
 from torsomap.console import print_summary
-
-
-def invoke(*words):
-    return CliRunner().invoke(build_app(), list(map(str, words)), catch_exceptions=False)
 
 
 def test_the_help_cuts_no_commands_line_short():

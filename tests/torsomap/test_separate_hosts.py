@@ -65,7 +65,7 @@ def test_an_allowed_key_reads_and_controls_and_a_strangers_does_neither(hosts, s
     replay = ("--source", simulated[0], "--loop", "--out", tmp_path / "out")
     acquire = start("acquire", *replay, "--acquisition", plain, "--keys", tmp_path / "ward", prefix=ward)
     start("process", "--acquisition", named, "--processing", f"{LAB_IP}:5712", "--keys", tmp_path / "lab", prefix=lab)
-    unnamed = start("process", "--acquisition", plain, "--keys", tmp_path / "lab", prefix=lab)
+    unnamed = start(plain, tmp_path / "lab", prefix=lab, program=[sys.executable, "-c", AWAIT_RESULT])
 
     results = f"tcp://lab@{LAB_IP}:5712"
     subprocess.run([*ward, sys.executable, "-c", AWAIT_RESULT, results, tmp_path / "ward"], check=True)

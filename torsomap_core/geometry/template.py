@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.distance import cdist
 
-from torsomap_core.arrays import Floats
+from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.torso_shape import cast_to_skin, height_above_skin_mm, skin_at, skin_mesh
@@ -91,6 +91,12 @@ class TorsoFit:
         anchors_mm, weights = self._warp
         swelling = np.clip(_closeness(skin_mm, anchors_mm) @ weights, -_WARP_LIMIT, _WARP_LIMIT)
         return np.asarray(self.origin_mm + self.scale * skin_mm * (1 + swelling[:, None]))
+
+    def contains(self, points_mm: Floats) -> Flags:
+        """``(n,)``: which of ``(n, 3)`` points lie within the skin, all of which can be seen from ``origin_mm``."""
+        skin_mm = self.from_template(self.to_template(points_mm))
+        reach_mm, skin_reach_mm = np.linalg.norm(np.array([points_mm, skin_mm]) - self.origin_mm, axis=2)
+        return np.asarray(reach_mm < skin_reach_mm)
 
     @cached_property
     def torso(self) -> Mesh:

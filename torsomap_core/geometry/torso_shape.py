@@ -71,7 +71,7 @@ def skin_at(azimuth_deg: Floats, height_mm: Floats) -> Floats:
     return cast_to_skin(origins_mm, np.column_stack([np.cos(azimuth), np.sin(azimuth), zeros]))
 
 
-def turn_about_axis(skin_mm: Floats, angle_deg: float) -> Floats:
+def turn_about_axis(skin_mm: Floats, angle_deg: float | Floats) -> Floats:
     """``(n, 3)`` skin points slid round the trunk towards the left, as if its sections were circles."""
     half_width, front, back = _section_at(0.0)
     aspect = 2 * half_width / (front - back)
