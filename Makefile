@@ -11,7 +11,7 @@ demo: install
 	$(BIN)/torsomap demo $(ARGS)
 
 test: $(VENV)/test.installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/test.installed
 	$(BIN)/ruff check .

@@ -19,6 +19,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Whole runs and browsers go first, so that no worker is left with a long test at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("torsomap", "dashboard"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["TORSOMAP_CACHE"] = str(tmp_path_factory.mktemp("cache"))

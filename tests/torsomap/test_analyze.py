@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 import torsomap
-from tests.support import invoke, run_torsomap
+from tests.support import invoke
 
 
 def test_a_real_recording_gives_its_118_beats_each_with_a_residue(shared_data, tmp_path):
-    done = run_torsomap("analyze", shared_data / "ptbdb" / "s0306lre.hea", "--out", tmp_path)
-    assert done.returncode == 0, done.stderr
+    assert invoke("analyze", shared_data / "ptbdb" / "s0306lre.hea", "--out", tmp_path).exit_code == 0
     results = torsomap.load_results(tmp_path)
     assert abs(results.summary["n_beats"] - 118) <= 2
     assert (results.beats["residue_rms_uv"] > 0).sum() == results.summary["n_beats"]

@@ -3,11 +3,9 @@ import shutil
 import threading
 
 import pytest
-from typer.testing import CliRunner
 
 import torsomap
-from tests.support import run_torsomap
-from torsomap.cli import build_app
+from tests.support import invoke
 
 
 @pytest.fixture
@@ -20,8 +18,8 @@ def cohort(simulated, tmp_path):
 
 
 def test_one_bad_file_does_not_stop_a_batch_and_a_second_run_resumes(cohort, simulated, tmp_path):
-    done = run_torsomap("batch", cohort, "--out", tmp_path / "out", "--jobs", 2)
-    assert done.returncode == 1 and "2 analysed, 1 failed" in done.stdout
+    done = invoke("batch", cohort, "--out", tmp_path / "out", "--jobs", 2)
+    assert done.exit_code == 1 and "2 analysed, 1 failed" in done.stdout
     with (tmp_path / "out" / "cohort.csv").open() as table:
         broken, *sound = csv.DictReader(table)
     assert broken["status"] == "failed" and "broken.edf" in broken["error"]
@@ -30,7 +28,7 @@ def test_one_bad_file_does_not_stop_a_batch_and_a_second_run_resumes(cohort, sim
 
     (cohort / "=broken.edf").unlink()
     (cohort / "b" / "recording.bdf").touch()
-    done = CliRunner().invoke(build_app(), ["batch", str(cohort), f"--out={tmp_path / 'out'}", "--jobs=1"])
+    done = invoke("batch", cohort, "--out", tmp_path / "out", "--jobs", 1)
     assert done.exit_code == 0, done.output
     assert [line.endswith("done before") for line in done.stdout.splitlines()[:2]] == [True, False]
 

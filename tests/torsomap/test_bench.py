@@ -5,14 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from hardware_sim.scenario import Scenario
 from hardware_sim.truth import TrueBeat
-from tests.support import ROOT, run_torsomap
+from tests.support import ROOT, invoke, run_torsomap
 from torsomap.bench.outcome import BadSpell, Outcome, joined_late
 from torsomap.bench.scoring import match_beats, score
-from torsomap.cli import build_app
 
 SCENARIO = Scenario.model_validate(
     {
@@ -112,7 +110,7 @@ def test_the_whole_chain_names_a_loose_lead_and_reports_exactly_what_the_link_lo
 def test_a_late_potential_that_cannot_be_found_fails_with_the_reason(tmp_path):
     scenario = ROOT / "examples" / "scenarios" / "cyton.toml"
     flags = ["--offline", "--no-report", "--seconds=15", "--set=subject.late_potential.share=1", f"--out={tmp_path}"]
-    done = CliRunner().invoke(build_app(), ["bench", str(scenario), *flags], catch_exceptions=False)
+    done = invoke("bench", scenario, *flags)
     assert done.exit_code == 3
     checks = checks_in(tmp_path, done.exit_code, done.output)
     assert [name for name, check in checks.items() if check["passed"] is False] == ["late potentials found"]

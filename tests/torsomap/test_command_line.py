@@ -3,7 +3,7 @@
 import pytest
 
 import torsomap
-from tests.support import invoke, run_torsomap
+from tests.support import invoke
 from torsomap.cli import COMMANDS
 from torsomap.console import print_summary
 
@@ -48,12 +48,6 @@ def test_a_mistyped_layout_leaves_a_cohorts_table_alone(simulated, tmp_path):
 def test_the_layout_of_another_vest_is_called_a_poor_fit(simulated, tmp_path, layout, poor):
     shown = invoke("dipoles", simulated[0], "--layout", layout, "--out", tmp_path).output
     assert ("fit poorly" in shown) == poor
-
-
-def test_a_run_in_a_used_folder_names_its_own_recording(simulated, tmp_path):
-    (tmp_path / "recording.bdf").write_text("earlier")
-    done = run_torsomap("run", simulated[0], "--seconds", 1, "--headless", "--no-report", "--out", tmp_path)
-    assert f"Recording: {tmp_path / 'recording-2.bdf'}" in done.stdout
 
 
 def test_the_closing_summary_repeats_a_recording_alarm(simulated, tmp_path, capsys):

@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 
@@ -8,13 +9,17 @@ import torsomap
 from tests.support import ROOT, announced
 
 
-def run_example(name, *arguments):
-    done = subprocess.run([sys.executable, ROOT / "examples" / name, *arguments], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture
+def run_example(monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
 
 
-def test_the_examples_on_a_recording(simulated, tmp_path):
+def test_the_examples_on_a_recording(run_example, simulated, tmp_path):
     recording, truth = simulated
     assert f"of {len(truth)} beats carry" in run_example("analyze_recording.py", recording, tmp_path)
     assert f"{len(truth)} beats in all" in run_example("own_blocks.py", recording)
@@ -22,9 +27,9 @@ def test_the_examples_on_a_recording(simulated, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["analyze_recording.py", "own_blocks.py", "skin_to_heart.py"])
-def test_an_example_without_arguments_says_how_to_run_it(name):
-    done = subprocess.run([sys.executable, ROOT / "examples" / name], capture_output=True, text=True)
-    assert done.returncode == 1 and f"python examples/{name} RECORDING" in done.stderr
+def test_an_example_without_arguments_says_how_to_run_it(run_example, name):
+    with pytest.raises(SystemExit, match=f"python examples/{name} RECORDING"):
+        run_example(name)
 
 
 def test_the_example_that_watches_a_live_run(start, simulated):

@@ -1,12 +1,11 @@
 import csv
 import json
-import subprocess
 
 import numpy as np
 import pytest
 
 from benchmarks.heart_models import Body, Wavefront, correlations, ellipsoid
-from tests.support import TORSOMAP
+from tests.support import invoke
 from torsomap.inverse.folder import write_inverse
 from torsomap_core.errors import InputError
 from torsomap_core.geometry.conductor import TorsoConductor
@@ -54,17 +53,9 @@ def test_the_measured_cage_is_recovered_with_the_defaults(shared_data, tmp_path)
     body = Body("utah_cage")
     files = {"--layout": "layout.csv", "--torso": "torso.obj", "--heart": "heart.obj"}
     options = [f"{option}={body.folder / name}" for option, name in files.items()]
-    command = [
-        *TORSOMAP,
-        "inverse",
-        body.folder / "beat_uv.csv",
-        *options,
-        "--rate=1000",
-        "--unit=uV",
-        "--out",
-        tmp_path,
-    ]
-    said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    said = invoke(
+        "inverse", body.folder / "beat_uv.csv", *options, "--rate=1000", "--unit=uV", "--out", tmp_path
+    ).stdout
     found_uv, cage_uv = heart_uv(tmp_path), body.table("heart_uv.csv")
     assert found_uv.shape == cage_uv.shape
     assert np.median(correlations(found_uv[:, body.qrs], cage_uv[:, body.qrs])) >= 0.90

@@ -44,8 +44,12 @@ def assert_same_beats(live, offline):
 
 
 def test_the_demo_loses_nothing_reports_every_beat_and_its_recording_gives_the_same_beats(tmp_path):
+    (tmp_path / "live").mkdir()
+    (tmp_path / "live" / "recording.bdf").write_text("an earlier run's")
+    recording = tmp_path / "live" / "recording-2.bdf"
     done = run_torsomap("demo", "--headless", "--seconds", 10, "--out", tmp_path / "live")
     assert done.returncode == 0, done.stderr
+    assert f"Recording: {recording}" in done.stdout
     live = torsomap.load_results(tmp_path / "live")
     assert [live.summary[name] for name in ("n_leads", "n_samples", "lost_samples", "skipped_beats")] == [
         102,
@@ -58,7 +62,7 @@ def test_the_demo_loses_nothing_reports_every_beat_and_its_recording_gives_the_s
         true_onsets_s = [float(row["qrs_onset_s"]) for row in csv.DictReader(truth)]
     np.testing.assert_allclose(live.beats["qrs_onset_s"], true_onsets_s, atol=0.02)
     assert (tmp_path / "live" / "report.html").stat().st_size
-    assert_same_beats(live, torsomap.analyze(tmp_path / "live" / "recording.bdf", tmp_path / "again", report=False))
+    assert_same_beats(live, torsomap.analyze(recording, tmp_path / "again", report=False))
 
 
 def test_commands_act_on_the_run_are_recorded_and_ctrl_c_leaves_no_process(start, tmp_path):
@@ -125,7 +129,7 @@ def test_killed_and_frozen_nodes_are_restarted_and_the_recording_stays_whole(sta
 
 
 def test_the_nodes_go_when_their_supervisor_is_killed(start, simulated):
-    run = start("run", "--source", simulated[0], "--loop", "--headless")
+    run = start("run", simulated[0], "--loop", "--headless")
     announced(run)
     nodes = psutil.Process(run.pid).children()
     run.kill()

@@ -3,11 +3,10 @@ import json
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from processing.maps.basis import Basis
 from tests.map_support import beat, stream
-from torsomap.cli import build_app
+from tests.support import invoke
 from torsomap_core.errors import InputError
 from torsomap_core.geometry.template import HEART_CENTRE_MM
 
@@ -16,7 +15,7 @@ TABLE = ("--layout", "strips32", "--rate", "1000", "--unit", "uV")
 
 
 def run(*arguments):
-    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    result = invoke(*arguments)
     assert result.exit_code == 0, result.output
     return result.output
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tests.support import TORSOMAP, absent, run_torsomap
+from tests.support import TORSOMAP, absent, invoke
 
 WARD_IP, LAB_IP = "10.77.0.1", "10.77.0.2"
 
@@ -58,7 +58,7 @@ def visit(host, address, keys, patience_s, text):
 def test_an_allowed_key_reads_and_controls_and_a_strangers_does_neither(hosts, start, simulated, tmp_path):
     ward, lab = hosts
     for name in ("ward", "lab", "stranger"):
-        assert run_torsomap("keys", name, "--keys", tmp_path / name).returncode == 0
+        assert invoke("keys", name, "--keys", tmp_path / name).exit_code == 0
     for owner, holder in (("ward", "lab"), ("lab", "ward"), ("ward", "stranger")):
         shutil.copy(tmp_path / owner / f"{owner}.key", tmp_path / holder)
     plain, named = f"tcp://{WARD_IP}:5710", f"tcp://ward@{WARD_IP}:5710"
