@@ -3,6 +3,8 @@
 import queue
 import threading
 import time
+from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 
 from acquisition.recorder.recorder import Recorder
@@ -24,7 +26,10 @@ class Intake:
         self._recorder = recorder
         self._samples_left = n_samples
         self._marks: queue.SimpleQueue[tuple[MarkerKind, str]] = queue.SimpleQueue()
-        self._reads: queue.SimpleQueue[tuple[list[SourceEvent], float] | BaseException | None] = queue.SimpleQueue()
+        self._reads: queue.SimpleQueue[list[tuple[SourceEvent, float]]] = queue.SimpleQueue()  # the last is empty
+        self._waiting: deque[tuple[SourceEvent, float]] = deque()
+        self._exhausted = False
+        self._failure: Exception | None = None
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="intake", daemon=True)
         self._thread.start()
@@ -33,15 +38,24 @@ class Intake:
         """Put a marker in the stream at the next sample: the recording and the analysis then see it in one place."""
         self._marks.put((kind, text))
 
-    def take(self, timeout_s: float) -> tuple[list[SourceEvent], float] | None:
-        """The events of one read and its Unix time; no events if none came in time; None after the last."""
-        try:
-            read = self._reads.get(timeout=timeout_s)
-        except queue.Empty:
-            return [], time.time()
-        if isinstance(read, BaseException):
-            raise read
-        return read
+    def peek(self, timeout_s: float = 0) -> SourceEvent | None:
+        """The next event, if there is one in time."""
+        if not (self._waiting or self._exhausted):
+            with suppress(queue.Empty):
+                read = self._reads.get(timeout=timeout_s)
+                self._waiting.extend(read)
+                self._exhausted = not read
+        return self._waiting[0][0] if self._waiting else None
+
+    def take(self) -> tuple[SourceEvent, float]:
+        """The event that ``peek`` showed, and the Unix time at which it was read."""
+        return self._waiting.popleft()
+
+    def has_more(self) -> bool:
+        """False after the last event; but if the source failed, its error is raised then."""
+        if self._exhausted and self._failure is not None:
+            raise self._failure
+        return not self._exhausted
 
     def stop(self) -> None:
         """Read no more. What has been read can still be taken."""
@@ -52,7 +66,6 @@ class Intake:
         self._thread.join()
 
     def _run(self) -> None:
-        outcome = None
         try:
             while not self._stopping.is_set() and self._samples_left != 0:
                 if self.can_wait and self._reads.qsize() >= _REPLAY_BACKLOG:
@@ -63,9 +76,9 @@ class Intake:
                     break
                 # A source that reads its port in a thread of its own knows the earlier, true time.
                 self._pass_on(events, getattr(self._source, "read_time_s", None) or time.time())
-        except Exception as error:  # raised again by take, in the node's own thread
-            outcome = error
-        self._reads.put(outcome)
+        except Exception as error:  # raised again in the node's own thread
+            self._failure = error
+        self._reads.put([])
 
     def _pass_on(self, events: list[SourceEvent], read_time_s: float) -> None:
         passed: list[SourceEvent] = []
@@ -78,7 +91,7 @@ class Intake:
         for event in passed:
             self._recorder.push(event)
         if passed:
-            self._reads.put((passed, read_time_s))
+            self._reads.put([(event, read_time_s) for event in passed])
 
     def _count(self, event: RawBlock | Gap) -> RawBlock | Gap:
         """Advance past the event, cut where the run is to end."""

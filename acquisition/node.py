@@ -26,7 +26,6 @@ from torsomap_core.settings.settings import Settings
 MAX_BACKLOG_S = 10.0  # conditioning further behind than this skips ahead; the recording is not affected
 _CAUGHT_UP_S = 0.5
 _SERVE_PERIOD_S = 0.05
-_MOST_WAITING = 3  # frames, however busy the node
 _READ_TIMES_KEPT = 8192
 _STARTING = AcquisitionStatus(0, 0, 0, False, LinkHealth(connected=False, message="starting"), RecorderStatus())
 
@@ -87,7 +86,6 @@ class _Run:
             self._recorder.start()
         self._read_times: deque[tuple[int, float]] = deque(maxlen=_READ_TIMES_KEPT)
         self._status = _STARTING
-        self._outbox: deque[tuple[Any, float]] = deque()
         self._passed_over: Gap | None = None
         self._conditioning_failed = False
         publisher.publish(info)
@@ -102,17 +100,14 @@ class _Run:
             self._recorder.stop()
             self._end_passing_over()
             self._condition(self._conditioner.flush, time.time())
-            self._send_waiting()
             self._report(ended=True)
         return self._status
 
     def _follow(self, stop: threading.Event) -> None:
         serve_at = status_at = 0.0
-        while (read := self._intake.take(0 if self._outbox else _SERVE_PERIOD_S)) is not None:
-            events, read_time_s = read
-            self._send_waiting(keep=_MOST_WAITING if events else len(self._outbox) - 1)
-            for event in events:
-                self._handle(event, read_time_s)
+        while self._intake.has_more():
+            if self._intake.peek(_SERVE_PERIOD_S) is not None:
+                self._handle(*self._intake.take())
             now = time.monotonic()
             if now >= serve_at:
                 serve_at = now + _SERVE_PERIOD_S
@@ -122,6 +117,13 @@ class _Run:
                 self._report()
             if stop.is_set():
                 self._intake.stop()
+
+    def _let_samples_by(self) -> None:
+        """Beat work can outlast a block, so the samples that arrive meanwhile are sent in its pauses."""
+        while isinstance(block := self._intake.peek(), RawBlock) and (samples := self._conditioner.slip_in(block)):
+            _, read_time_s = self._intake.take()
+            self._read_times.append((block.first_sample, read_time_s))
+            self._publish([samples], read_time_s)
 
     def _handle(self, event: SourceEvent, read_time_s: float) -> None:
         if isinstance(event, RawBlock):
@@ -135,7 +137,6 @@ class _Run:
                 return
             self._end_passing_over()
         else:
-            self._send_waiting()
             self._publisher.publish(event, read_time_s)
             if isinstance(event, Gap):
                 self._status = replace(
@@ -143,7 +144,7 @@ class _Run:
                     lost_samples=self._status.lost_samples + event.n_samples,
                     loss_estimated=self._status.loss_estimated or event.estimated,
                 )
-        self._condition(lambda: self._conditioner.stream(event), read_time_s)
+        self._condition(lambda: self._conditioner.stream(event, self._let_samples_by), read_time_s)
 
     def _condition(self, frames: Callable[[], Iterable[Any]], read_time_s: float) -> None:
         if self._conditioning_failed:
@@ -169,18 +170,10 @@ class _Run:
 
     def _publish(self, frames: Iterable[Any], read_time_s: float) -> None:
         for frame in frames:
-            if isinstance(frame, Samples):
-                self._publisher.publish(frame, read_time_s)
-                if self._outlet is not None:
-                    self._outlet.push(frame)
-            else:
-                is_beat = isinstance(frame, Beat)
-                self._outbox.append((frame, self._read_time_of(frame.qrs_offset_sample) if is_beat else read_time_s))
-
-    def _send_waiting(self, keep: int = 0) -> None:
-        """A beat or a cycle takes milliseconds to encode, so it lets samples that have already arrived go first."""
-        while len(self._outbox) > max(keep, 0):
-            self._publisher.publish(*self._outbox.popleft())
+            is_beat = isinstance(frame, Beat)
+            self._publisher.publish(frame, self._read_time_of(frame.qrs_offset_sample) if is_beat else read_time_s)
+            if self._outlet is not None and isinstance(frame, Samples):
+                self._outlet.push(frame)
 
     def _read_time_of(self, sample: float) -> float:
         return next((at for first, at in reversed(self._read_times) if first <= sample), self._read_times[0][1])

@@ -1,7 +1,7 @@
 """Conditioning as one stage: source events in; samples, lead reports, beats, cycles and averages out."""
 
 from bisect import insort
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -13,13 +13,14 @@ from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.trace import LiveTrace
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples
-from torsomap_core.frames.stream import Gap, Marker, MarkerKind, SourceEvent, StreamInfo
+from torsomap_core.frames.stream import Gap, Marker, MarkerKind, RawBlock, SourceEvent, StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average
 
 REVIEW_MS = 500
 REPORT_MS = 1000
+HANDOVER_MS = 80  # from a review until the live trace follows it, so that no block has to wait for one
 LONGEST_BRIDGE_MS = 50  # a longer gap breaks the stream
 
 
@@ -37,13 +38,14 @@ class Conditioner:
         self._info = info
         self._leads = Leads(info, settings)
         self._history = self._leads.history
-        self._beats = BeatStage(info, self._leads, settings.average_beats, with_cycles=with_cycles)
+        self._beats = BeatStage(info, self._leads, settings.average_beats, self._pause, with_cycles=with_cycles)
         self._trace = LiveTrace(info, self._leads.reference) if with_samples else None
         self._review_samples = info.samples_in(REVIEW_MS)
         self._markers: list[Marker] = []
         self._running = False
-        self._n_behind = 0  # samples that the beat stage has yet to see
-        self._next_review = 0
+        self._handover_lag = info.samples_in(HANDOVER_MS) if with_samples else 0
+        self._next_review = self._handover = 0
+        self._on_pause: Callable[[], object] | None = None
         self._report: LeadReport | None = None
 
     @property
@@ -53,8 +55,11 @@ class Conditioner:
     def push(self, event: SourceEvent) -> list[Conditioned]:
         return list(self.stream(event))
 
-    def stream(self, event: SourceEvent) -> Iterator[Conditioned]:
-        """As ``push``, but a block's samples come before the beat work it sets off is done. Run it to its end."""
+    def stream(self, event: SourceEvent, pause: Callable[[], object] | None = None) -> Iterator[Conditioned]:
+        """As ``push``, but a block's samples come before the beat work it sets off is done. Run it to its end.
+
+        That work calls ``pause`` every few milliseconds, which may ``slip_in`` the blocks that have come since.
+        """
         if isinstance(event, Marker):
             if event.kind not in (MarkerKind.NOTE, MarkerKind.TRIGGER):
                 insort(self._markers, event, key=lambda marker: marker.first_sample)
@@ -67,7 +72,24 @@ class Conditioner:
             if trace_uv is not None:
                 yield Samples(event.first_sample, trace_uv)
             yield from earlier
-            yield from self._catch_up(only_if_due=True)
+            self._on_pause = pause
+            try:
+                for frame in self._catch_up(only_if_due=True):
+                    yield frame
+                    self._pause()
+            finally:
+                self._on_pause = None
+
+    def slip_in(self, block: RawBlock) -> Samples | None:
+        """During a pause, take the stream's next block; or give None, if it must wait its turn."""
+        history = self._history
+        in_line = block.first_sample == history.arrived < history.arrived + block.n_samples <= self._next_halt
+        if self._trace is None or not in_line:
+            return None
+        potentials_uv, faults = history.convert(block.counts)
+        if faults is not None and (faults == Fault.MISSING).all(axis=0).any():
+            return None
+        return Samples(block.first_sample, self._trace.push(history.append(potentials_uv, faults)))
 
     def flush(self) -> list[Conditioned]:
         """The stream has ended: the last beats, with what there is of them."""
@@ -92,7 +114,7 @@ class Conditioner:
             )
 
     def _skip_to(self, sample: int) -> Iterator[Conditioned]:
-        if not 0 <= sample - self._history.stop <= self._info.samples_in(LONGEST_BRIDGE_MS):
+        if not 0 <= sample - self._history.arrived <= self._info.samples_in(LONGEST_BRIDGE_MS):
             yield from self._break()
 
     def _resume(self, sample: int, first_uv: Floats) -> Iterator[Conditioned]:
@@ -100,41 +122,60 @@ class Conditioner:
         yield from self._skip_to(sample)
         if not self._running:
             self._begin(sample)
-        elif sample > self._history.stop:
-            line_uv = self._history.bridge(sample - self._history.stop, first_uv)
+        elif sample > self._history.arrived:
+            line_uv = self._history.bridge(sample - self._history.arrived, first_uv)
             yield from self._take(line_uv, np.full(line_uv.shape, Fault.BRIDGED, np.uint8), None)
 
     def _take(self, potentials_uv: Floats, faults: Integers | None, trace_uv: Floats | None) -> Iterator[Conditioned]:
-        """Take unbroken samples in pieces that end at each review and marker, and fill ``trace_uv``."""
-        history, leads = self._history, self._leads
-        first = history.stop
-        while (start := history.stop) < first + potentials_uv.shape[1]:
-            yield from self._catch_up(only_if_due=True)
+        """Take unbroken samples in pieces that end at each handover and marker, and fill ``trace_uv``."""
+        history = self._history
+        first = history.arrived
+        while (start := history.arrived) < first + potentials_uv.shape[1]:
+            if start == self._handover:
+                yield from self._catch_up(only_if_due=True)
+                self._hand_over()
             while self._markers and self._markers[0].first_sample <= start:
                 yield from self._catch_up()
                 yield from self._act_on(self._markers.pop(0))
-            stop = min(first + potentials_uv.shape[1], self._next_review)
-            if self._markers:
-                stop = min(stop, self._markers[0].first_sample)
+                self._hand_over()
+            stop = min(first + potentials_uv.shape[1], self._next_halt)
             piece = np.s_[:, start - first : stop - first]
-            history.append(potentials_uv[piece], None if faults is None else faults[piece])
-            self._n_behind += stop - start
+            held_uv = history.append(potentials_uv[piece], None if faults is None else faults[piece])
             if self._trace is not None:
-                piece_uv = self._trace.push(leads.latest_without_hum(start, self._next_review), leads.quality.good)
+                piece_uv = self._trace.push(held_uv)
                 if trace_uv is not None:
                     trace_uv[piece] = piece_uv
 
+    @property
+    def _next_halt(self) -> int:
+        """The sample at which the trace has to wait for the beat work."""
+        return min(self._handover, self._markers[0].first_sample) if self._markers else self._handover
+
+    def _hand_over(self) -> None:
+        """Give the trace the hum and the leads as last reviewed."""
+        self._handover = self._next_review + self._handover_lag
+        if self._trace is not None:
+            hum_uv = self._leads.expected_hum_uv(self._history.arrived, self._handover)
+            self._trace.follow(hum_uv, self._leads.quality.good)
+
     def _catch_up(self, *, only_if_due: bool = False) -> Iterator[Conditioned]:
         """Do the beat work. Its cost is mostly per call, so small blocks gather until it may have something to give."""
-        if not self._n_behind or (only_if_due and self._history.stop < min(self._beats.due_at, self._next_review)):
-            return
-        self._n_behind = 0
-        yield from self._beats.advance()
-        if (now := self._history.stop) == self._next_review:
-            self._next_review += self._review_samples
-            self._leads.review(now - self._review_samples, self._beats.envelope.quiet)
-            yield from self._report_leads(now)
-            yield from self._beats.review()
+        history = self._history
+        while history.stop < history.arrived:
+            if only_if_due and history.arrived < min(self._beats.due_at, self._next_review):
+                return
+            now = history.stop = min(history.arrived, self._next_review)
+            yield from self._beats.advance()
+            if now == self._next_review:
+                self._next_review += self._review_samples
+                self._pause()
+                self._leads.review(now - self._review_samples, self._beats.envelope.quiet)
+                yield from self._report_leads(now)
+                yield from self._beats.review()
+
+    def _pause(self) -> None:
+        if self._on_pause is not None:
+            self._on_pause()
 
     def _report_leads(self, now: int) -> Iterator[LeadReport]:
         latest = self._report
@@ -166,4 +207,5 @@ class Conditioner:
         if self._trace is not None:
             self._trace.restart()
         self._next_review = sample + self._review_samples
+        self._hand_over()
         self._running = True

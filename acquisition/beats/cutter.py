@@ -1,5 +1,6 @@
 """Cuts each detected beat out of the stream, and gives it its family, limits and kind."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,8 +50,8 @@ class Draft:
 
 
 class BeatCutter:
-    def __init__(self, info: StreamInfo, leads: Leads, envelope: Envelope) -> None:
-        self._info, self._leads, self._envelope = info, leads, envelope
+    def __init__(self, info: StreamInfo, leads: Leads, envelope: Envelope, pause: Callable[[], object]) -> None:
+        self._info, self._leads, self._envelope, self._pause = info, leads, envelope, pause
         self._shaper = Shaper(info)
         self._rhythm = Rhythm()
         self._previous: Beat | None = None
@@ -78,6 +79,7 @@ class BeatCutter:
         quiet[max(centre - info.samples_in(GUARD_MS), 0) : detection.end - start + info.samples_in(GUARD_MS)] = 0
         survey = leads.survey(start, stop, quiet)
         leads.offer(survey)
+        self._pause()
         good, flaw = self._choose_leads(start, stop, survey)
         if not good.any():
             return None
@@ -85,6 +87,7 @@ class BeatCutter:
             flaw = "the mains hum is not yet measured"
         hum = leads.mains.refined(survey, good)
         potentials_uv = leads.without_hum(start, stop, hum)
+        self._pause()
 
         first = max(centre - self._shaper.reach, 0)
         near_uv = potentials_uv[:, first:] - potentials_uv[:, first : first + 1]
@@ -95,6 +98,7 @@ class BeatCutter:
         lost = start + np.flatnonzero([] if faults is None else faults[0] == Fault.BRIDGED)
         clearance = np.abs(np.append(lost, (start, stop)) - sample).min()
         damaged = bool(clearance < info.samples_in(80))
+        self._pause()
         match = self.families.assign(slopes, good, paced=spike is not None, damaged=damaged)
         spike_sample = None if spike is None else start + first + spike.start
         return Draft(sample, start, potentials_uv, good, hum, match, spike_sample, lost, flaw)

@@ -1,6 +1,7 @@
 """Whole cycles, with the baseline drawn through the PQ segments around them, and their running averages."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from acquisition.beats.averages import RunningAverage
@@ -43,8 +44,11 @@ class _Closed:
 class Cycles:
     """With ``deferred``, no frame is made until ``final_averages``, and only the cycles that those need are kept."""
 
-    def __init__(self, info: StreamInfo, leads: Leads, n_averaged: int, *, deferred: bool) -> None:
+    def __init__(
+        self, info: StreamInfo, leads: Leads, n_averaged: int, pause: Callable[[], object], *, deferred: bool
+    ) -> None:
         self._info, self._leads, self._n_averaged, self._deferred = info, leads, n_averaged, deferred
+        self._pause = pause
         self._kept: dict[int, deque[_Closed]] = {}
         self._before, self._after = info.samples_in(BEFORE_MS), info.samples_in(AFTER_MS)
         self._averages: dict[int, RunningAverage] = {}
@@ -130,6 +134,7 @@ class Cycles:
         potentials_uv = self._leads.subtract_hum(closed.recorded_uv, closed.start, closed.hum)
         potentials_uv -= baseline_uv(closed.knots, closed.start, closed.start + potentials_uv.shape[1])
         self._leads.refer(potentials_uv, closed.good)
+        self._pause()
         return potentials_uv
 
     def _frames(self, closed: _Closed) -> list[Cycle | Average]:
@@ -152,6 +157,7 @@ class Cycles:
             self._averages[beat.family] = RunningAverage(len(good), self._before, self._after, self._n_averaged)
         running = self._averages[beat.family]
         running.add(cycle_uv, beat.fiducial_sample - closed.start, good)
+        self._pause()
         (mean_uv, centre), good = running.mean(), running.good
         if not good.all():
             self._leads.refer(mean_uv, good)

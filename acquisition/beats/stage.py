@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from acquisition.beats.cutter import BeatCutter, Draft
 from acquisition.beats.cycles import Anchored, Cycles
@@ -17,13 +17,17 @@ CYCLE_DELAY_MS = 40  # so that one block does not bear the work of both a beat a
 
 
 class BeatStage:
-    def __init__(self, info: StreamInfo, leads: Leads, n_averaged: int, *, with_cycles: bool) -> None:
+    """Long work calls ``pause`` every few milliseconds."""
+
+    def __init__(
+        self, info: StreamInfo, leads: Leads, n_averaged: int, pause: Callable[[], object], *, with_cycles: bool
+    ) -> None:
         self._leads = leads
         self._election = info.samples_in(ELECTION_MS)
         self.envelope = Envelope(info, leads.history)
         self._detector = Detector(self.envelope, leads.usable)
-        self._cutter = BeatCutter(info, leads, self.envelope)
-        self._cycles = Cycles(info, leads, n_averaged, deferred=not with_cycles)
+        self._cutter = BeatCutter(info, leads, self.envelope, pause)
+        self._cycles = Cycles(info, leads, n_averaged, pause, deferred=not with_cycles)
         self._detections: deque[Detection] = deque()
         self._drafts: list[Draft] = []
         self._cycle_delay = info.samples_in(CYCLE_DELAY_MS)

@@ -50,7 +50,10 @@ class Ring:
 
 
 class History:
-    """One unbroken stretch of the leads in microvolts, from sample ``start`` to ``stop``."""
+    """One unbroken stretch of the leads in microvolts, from sample ``start`` to ``arrived``.
+
+    It is read only up to ``stop``, which its owner moves on: samples may arrive while earlier ones are worked on.
+    """
 
     def __init__(self, info: StreamInfo) -> None:
         self._rows = slice(None) if info.n_leads == len(info.channels) else info.lead_rows
@@ -60,7 +63,7 @@ class History:
         self._inner_rails = self._rails[:, 0].max(), self._rails[:, 1].min()
         self._potentials = Ring(info.n_leads, info.samples_in(KEPT_MS))
         self._faults = Ring(info.n_leads, info.samples_in(KEPT_MS), np.uint8)
-        self._faultless_from = 0
+        self.stop = self._faultless_from = 0
         self._latest_uv = np.zeros((info.n_leads, 1), np.float32)
 
     @property
@@ -68,13 +71,13 @@ class History:
         return self._potentials.start
 
     @property
-    def stop(self) -> int:
+    def arrived(self) -> int:
         return self._potentials.stop
 
     def restart(self, sample: int) -> None:
         self._potentials.restart(sample)
         self._faults.restart(sample)
-        self._faultless_from = sample
+        self.stop = self._faultless_from = sample
 
     def convert(self, counts: Counts) -> tuple[Floats, Integers | None]:
         """``(n_channels, n)`` counts to ``(n_leads, n)`` float32 microvolts and their faults, None if there is none."""
@@ -90,15 +93,17 @@ class History:
         faults[~np.isfinite(potentials_uv)] = Fault.MISSING
         return potentials_uv, faults
 
-    def append(self, potentials_uv: Floats, faults: Integers | None) -> None:
+    def append(self, potentials_uv: Floats, faults: Integers | None) -> Floats:
+        """Returns the samples as they are kept, with missing values held."""
         if faults is None:
             faults = np.zeros(potentials_uv.shape, np.uint8)
         elif faults.any():
-            self._faultless_from = self.stop + faults.shape[1]
+            self._faultless_from = self.arrived + faults.shape[1]
             potentials_uv = self._hold_missing(potentials_uv, faults)
         self._potentials.append(potentials_uv)
         self._faults.append(faults)
         self._latest_uv = potentials_uv[:, -1:].copy()
+        return potentials_uv
 
     def bridge(self, n_samples: int, next_uv: Floats) -> Floats:
         """``(n_leads, n_samples)``: a straight line from the latest sample to the ``(n_leads, 1)`` after a gap."""
@@ -106,13 +111,13 @@ class History:
         return self._latest_uv + rise_uv * (np.arange(1, n_samples + 1, dtype=np.float32) / (n_samples + 1))
 
     def potentials_uv(self, start: int, stop: int) -> Floats:
-        return self._potentials.read(start, stop)
+        return self._potentials.read(start, min(stop, self.stop))
 
     def faults(self, start: int, stop: int) -> Integers | None:
         """``(n_leads, n_samples)`` of ``Fault``, or None where there is none."""
         if start >= self._faultless_from:
             return None
-        faults = self._faults.read(start, stop)
+        faults = self._faults.read(start, min(stop, self.stop))
         return faults if faults.any() else None
 
     def _hold_missing(self, potentials_uv: Floats, faults: Integers) -> Floats:

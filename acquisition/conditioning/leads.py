@@ -29,14 +29,13 @@ class Leads:
         self._removes_hum = settings.mains != "off"
         self._survey_lag, self._survey_life = info.samples_in(SURVEY_LAG_MS), info.samples_in(SURVEY_LIFE_MS)
         self._offered: Survey | None = None
-        self._ahead: tuple[int, Floats] | None = None
 
     def restart(self, sample: int) -> None:
         """Begin a new unbroken stretch."""
         self.history.restart(sample)
         self.mains.lose_phase()
         self.quality.good_since[:] = sample
-        self._offered = self._ahead = None
+        self._offered = None
 
     def survey(self, start: int, stop: int, quiet: Floats) -> Survey | None:
         """Hum and noise in a stretch, with weights ``quiet`` on its samples."""
@@ -51,7 +50,7 @@ class Leads:
     def review(self, start: int, quiet: Callable[[int, int, int], Floats]) -> None:
         """Judge the leads from ``start`` until now, and learn the hum. ``quiet(start, stop, now)`` gives weights."""
         history, mains, now = self.history, self.mains, self.history.stop
-        survey, self._offered, self._ahead = self._offered, None, None
+        survey, self._offered = self._offered, None
         first, stop = max(start - self._survey_lag, history.start), now - self._survey_lag
         stale = not history.start <= mains.hum.origin or now - mains.hum.origin > self._survey_life
         if mains.n_surveys < OPENING_SURVEYS or (survey is None and stale):
@@ -80,15 +79,11 @@ class Leads:
         """A new ``(n_leads, n_samples)`` float32 array."""
         return self.subtract_hum(self.history.potentials_uv(start, stop), start, hum)
 
-    def latest_without_hum(self, start: int, next_review: int) -> Floats:
-        """As ``without_hum``, from ``start`` until now. The hum holds until the next review, so it is made once."""
-        recorded_uv = self.history.potentials_uv(start, self.history.stop)
+    def expected_hum_uv(self, start: int, stop: int) -> Floats:
+        """``(n_leads, stop - start)``: what is to be taken off samples that have yet to come."""
         if not self._removes_hum:
-            return recorded_uv.copy()
-        if self._ahead is None:
-            self._ahead = start, self.mains.hum.waveform_uv(start, next_review)
-        first, hum_uv = self._ahead
-        return recorded_uv - hum_uv[:, start - first : self.history.stop - first]
+            return np.zeros((len(self.quality.good), stop - start), np.float32)
+        return self.mains.hum.waveform_uv(start, stop)
 
     def subtract_hum(self, recorded_uv: Floats, start: int, hum: Hum) -> Floats:
         if not self._removes_hum:

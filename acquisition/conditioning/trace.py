@@ -29,6 +29,7 @@ class LiveTrace:
         self._pending_uv = np.zeros((info.n_leads, self._step), np.float32)
         self._means_uv: deque[Floats] = deque(maxlen=round(1 / self._step_s))
         self._speeds_uv: deque[float] = deque(maxlen=round(2 / self._step_s))
+        self.follow(np.zeros((info.n_leads, 0), np.float32), np.ones(info.n_leads, bool))
         self.restart()
 
     def restart(self) -> None:
@@ -39,13 +40,19 @@ class LiveTrace:
         self._speeds_uv.clear()
         self._since_qrs_s = self._since_silence_s = REPOLARISATION_S
 
-    def push(self, potentials_uv: Floats, good: Flags) -> Floats:
-        """``(n_leads, n_samples)`` free of hum, to the same referenced and free of baseline."""
+    def follow(self, hum_uv: Floats, good: Flags) -> None:
+        """Take the ``(n_leads, n)`` hum of the next ``n`` samples, and the leads that are good during them."""
+        self._hum_uv, self._good = hum_uv, good
+
+    def push(self, recorded_uv: Floats) -> Floats:
+        """``(n_leads, n_samples)`` as recorded, to the same referenced and free of hum and baseline."""
+        n_samples, good = recorded_uv.shape[1], self._good
+        potentials_uv, self._hum_uv = recorded_uv - self._hum_uv[:, :n_samples], self._hum_uv[:, n_samples:]
         if self._level_uv is None:
             self._level_uv = potentials_uv[:, 0].copy()
         trace_uv = np.empty_like(potentials_uv)
         at = 0
-        while at < potentials_uv.shape[1]:
+        while at < n_samples:
             piece_uv = potentials_uv[:, at : at + self._step - self._n_pending]
             n = piece_uv.shape[1]
             columns = slice(self._n_pending, self._n_pending + n)

@@ -1,6 +1,7 @@
 """The conditioner as a stage: block size, gaps, markers, latency and the range of streams."""
 
 import dataclasses
+from collections import deque
 from itertools import pairwise
 
 import numpy as np
@@ -70,6 +71,26 @@ def test_block_size_changes_nothing(choices):
     traces = [np.hstack([frame.potentials_uv for frame in only(Samples, each)]) for each in (split, whole)]
     assert np.isnan(traces[0]).any(axis=0).sum() == np.isnan(traces[0]).all(axis=0).sum() < 20  # missing in all
     np.testing.assert_allclose(*traces, atol=0.05)
+
+
+def test_blocks_slipped_in_during_beat_work_change_nothing():
+    counts, events = eventful_stream(lambda: 20)
+    conditioner = Conditioner(stream_info(16), ConditioningSettings())
+    waiting, frames, slipped = deque(events), [], []
+
+    def pause():
+        while waiting and isinstance(waiting[0], RawBlock) and (samples := conditioner.slip_in(waiting[0])):
+            slipped.append(waiting.popleft())
+            frames.append(samples)
+
+    while waiting:
+        for frame in conditioner.stream(waiting.popleft(), pause):
+            frames.append(frame)
+    frames += conditioner.flush()
+    expected = condition(counts, events, with_samples=True)
+    assert len(slipped) > 100
+    assert_same_frames(frames, expected)
+    np.testing.assert_equal(*([dataclasses.asdict(one) for one in only(Samples, each)] for each in (frames, expected)))
 
 
 def test_offline_frames_are_the_live_ones_without_samples():
