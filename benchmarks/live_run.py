@@ -19,12 +19,16 @@ _SAMPLE_PERIOD_S = 1.0
 
 @dataclass(frozen=True)
 class Watched:
-    """``usage[role]`` has a row a second: seconds since samples began, CPU seconds so far, resident MB."""
+    """``usage[role]`` has a row a second: seconds since samples began, CPU seconds so far, resident MB.
+
+    ``stolen_share`` is the part of the cores' time for which a virtual machine's host kept them waiting.
+    """
 
     summary: dict[str, Any]
     usage: dict[str, np.ndarray]
     n_true_beats: int
     onset_errors_ms: np.ndarray
+    stolen_share: float
 
     def core_share(self, *roles: str) -> float:
         """From the first sample to the last; loading the code comes before."""
@@ -43,13 +47,16 @@ def watch_demo(seconds: float, n_leads: int, rate_hz: float, *flags: str) -> Wat
             for line in demo.stdout or ():
                 if "Ctrl-C" in line:
                     break
+            psutil.cpu_times_percent()
             usage = _watch(demo, seconds)
+            stolen_share = getattr(psutil.cpu_times_percent(), "steal", 0) / 100
             demo.communicate()
         if demo.returncode:
             raise SystemExit(f"The demo failed with exit code {demo.returncode}.")
         found, true = (_onsets_s(Path(folder, name)) for name in ("beats.csv", "truth.csv"))
         errors_ms = np.array([1000 * (found[np.abs(found - onset).argmin()] - onset) for onset in true if len(found)])
-        return Watched(json.loads(Path(folder, "summary.json").read_text()), usage, len(true), errors_ms)
+        summary = json.loads(Path(folder, "summary.json").read_text())
+        return Watched(summary, usage, len(true), errors_ms, stolen_share)
 
 
 def _watch(demo: subprocess.Popen[str], seconds: float) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@
 import argparse
 
 from benchmarks.live_run import watch_demo
+from benchmarks.markdown import print_head, print_row
 
 NODES = ("acquisition", "processing")
 
@@ -12,19 +13,21 @@ def main() -> None:
     parser.add_argument("loads", nargs="*", default=["102x1000", "256x2048"], metavar="LEADSxHZ")
     parser.add_argument("--seconds", type=float, default=60)
     arguments = parser.parse_args()
-    print("| Leads x Hz | Lost | Not analysed | Results / true beats | `sample_p99` | `beat_p99` | Core | Memory |")
-    print("|---|---|---|---|---|---|---|---|")
+    counts = ("Lost", "Not analysed", "Results / true beats")
+    print_head("Leads x Hz", *counts, "`sample_p99`", "`beat_p50`", "`beat_p99`", "Core", "Memory", "Stolen")
     for load in arguments.loads:
         n_leads, rate_hz = map(int, load.split("x"))
         run = watch_demo(arguments.seconds, n_leads, rate_hz, "--headless", "--no-report")
         summary, latency = run.summary, run.summary["latency_ms"]
-        print(
-            f"| {n_leads} x {rate_hz} | {summary['lost_samples']} | {summary['unanalysed_samples']} "
-            f"| {summary['n_beats'] - summary['skipped_beats']} / {run.n_true_beats} "
-            f"| {latency['sample_p99']} ms | {latency['beat_p99']} ms "
-            f"| {' + '.join(f'{100 * run.core_share(node):.1f}' for node in NODES)} % "
-            f"| {' + '.join(f'{run.peak_mb(node):.0f}' for node in NODES)} MB |",
-            flush=True,
+        print_row(
+            f"{n_leads} x {rate_hz}",
+            summary["lost_samples"],
+            summary["unanalysed_samples"],
+            f"{summary['n_beats'] - summary['skipped_beats']} / {run.n_true_beats}",
+            *(f"{latency[name]:.0f} ms" for name in ("sample_p99", "beat_p50", "beat_p99")),
+            " + ".join(f"{100 * run.core_share(node):.1f}" for node in NODES) + " %",
+            " + ".join(f"{run.peak_mb(node):.0f}" for node in NODES) + " MB",
+            f"{100 * run.stolen_share:.1f} %",
         )
 
 

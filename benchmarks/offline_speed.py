@@ -14,6 +14,7 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 from benchmarks.live_run import TORSOMAP
+from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA, make_stream
 
 BODY = "cinc2007"
@@ -77,15 +78,15 @@ def main() -> None:
             for _ in range(arguments.repeats)
         ]
         whole_s, whole_mb, tenth_s, tenth_mb, floor = np.median(rounds, axis=0)
-        print("| Measure | Value |\n|---|---|")
-        print(f"| `analyze`, 10 minutes | {whole_s:.1f} s of CPU, {whole_mb:.0f} MB |")
-        print(f"| `analyze`, 1 minute | {tenth_s:.1f} s of CPU, {tenth_mb:.0f} MB |")
-        print(f"| Floor | {floor:.2f} s; `analyze` takes {whole_s / floor:.2f} times that |")
-        print(f"| `--help`, median of 11 | {statistics.median(help_s() for _ in range(11)):.2f} s |", flush=True)
+        print_head("Measure", "Value")
+        print_row("`analyze`, 10 minutes", f"{whole_s:.1f} s of CPU, {whole_mb:.0f} MB")
+        print_row("`analyze`, 1 minute", f"{tenth_s:.1f} s of CPU, {tenth_mb:.0f} MB")
+        print_row("Floor", f"{floor:.2f} s; `analyze` takes {whole_s / floor:.2f} times that")
+        print_row("`--help`, median of 11", f"{statistics.median(help_s() for _ in range(11)):.2f} s")
         if n_leads := arguments.neurokit_leads:
             rows = np.linspace(0, len(leads_uv) - 1, n_leads).round().astype(int)
             peer_s = neurokit_s(leads_uv[rows]) * len(leads_uv) / n_leads
-            print(f"| NeuroKit2, {n_leads} leads run | {peer_s:.0f} s for 117; {peer_s / whole_s:.0f} times ours |")
+            print_row(f"NeuroKit2, {n_leads} leads run", f"{peer_s:.0f} s for 117; {peer_s / whole_s:.0f} times ours")
 
 
 if __name__ == "__main__":

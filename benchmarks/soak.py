@@ -10,6 +10,7 @@ import numpy as np
 import psutil
 
 from benchmarks.live_run import watch_demo
+from benchmarks.markdown import print_head, print_row
 from hardware_sim.scenario import demo_scenario
 from hardware_sim.subject import Subject
 from torsomap.offline import Analysis
@@ -62,10 +63,9 @@ def full_speed(hours: float, n_leads: int) -> None:
 
 
 def _print_parts(rows: dict[str, np.ndarray]) -> None:
-    print("| Mean over each sixth of the run |", " | ".join(str(part + 1) for part in range(N_PARTS)), "|")
-    print("|---" * (N_PARTS + 1) + "|")
+    print_head("Mean over each sixth of the run", *(str(part + 1) for part in range(N_PARTS)))
     for name, values in rows.items():
-        print(f"| {name} |", " | ".join(f"{part.mean():.1f}" for part in np.array_split(values, N_PARTS)), "|")
+        print_row(name, *(f"{part.mean():.1f}" for part in np.array_split(values, N_PARTS)))
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.stream import StreamInfo
 
 ELECTION_MS = 3000  # a stream that opens with wide beats is held this long, to learn which shape is dominant
-CYCLE_DELAY_MS = 40  # so that one block does not bear the work of both a beat and a cycle
+CYCLE_DELAY_MS = 100  # so that making a cycle does not take a core from the beat's result
 
 
 class BeatStage:
