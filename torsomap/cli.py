@@ -4,6 +4,7 @@ import importlib
 import io
 import logging
 import sys
+from collections.abc import Container
 from typing import Annotated
 
 import typer
@@ -48,7 +49,8 @@ def _about(
     """Body-surface ECG mapping, with late potentials from a single beat. Research use; not a medical device."""
 
 
-def build_app() -> typer.Typer:
+def build_app(words: Container[str] = COMMANDS) -> typer.Typer:
+    """Commands not among ``words`` are only listed: reading all their options would be an eighth of ``--help``."""
     # Plain help: rich formatting alone would take longer to load than the rest of --help.
     app = typer.Typer(
         callback=_about,
@@ -58,7 +60,8 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for name in COMMANDS:
-        app.command(name)(getattr(importlib.import_module(f"torsomap.commands.{name}"), name))
+        command = getattr(importlib.import_module(f"torsomap.commands.{name}"), name)
+        app.command(name, help=command.__doc__)(command if name in words else lambda: None)
     return app
 
 
@@ -68,7 +71,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s")
     try:
-        build_app()(prog_name="torsomap")
+        build_app(sys.argv[1:])(prog_name="torsomap")
     except TorsomapError as error:
         sys.exit(f"Error: {error}")
     except OSError as error:

@@ -1,6 +1,5 @@
 """How a process shares the machine."""
 
-import ctypes
 import gc
 import os
 import sys
@@ -21,6 +20,8 @@ def use_one_blas_thread() -> None:
 
 def _keep_freed_memory() -> None:
     """glibc hands each freed array of a beat's size back to the system, and then pays to map it in again."""
+    import ctypes
+
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     if mallopt is not None:
         mallopt(_M_MMAP_THRESHOLD, _KEPT_BYTES // 2)
