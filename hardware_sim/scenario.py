@@ -82,6 +82,9 @@ def load_scenario(path: Path | str | None, *layers: Mapping[str, Any]) -> Scenar
     return validate(Scenario, values, name_origin(path, layers))
 
 
-def demo_scenario(n_leads: int = 102, rate_hz: float = 1000, seconds: float | None = None) -> Scenario:
+def demo_scenario(
+    n_leads: int = 102, rate_hz: float = 1000, seconds: float | None = None, *, block_ms: float | None = None
+) -> Scenario:
     """A clean sinus rhythm in which four beats in ten carry a clear late potential."""
-    return load_scenario(None, DEMO, {"subject": {"n_leads": n_leads, "rate_hz": rate_hz, "seconds": seconds}})
+    subject = {"n_leads": n_leads, "rate_hz": rate_hz, "seconds": seconds}
+    return load_scenario(None, DEMO, {"subject": subject, "link": {} if block_ms is None else {"block_ms": block_ms}})

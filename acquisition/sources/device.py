@@ -20,7 +20,9 @@ STALE_S = 1.0
 REOPEN_AFTER_S = 5.0  # a pulled network cable or a rebooted board raises nothing; only silence shows it
 _RETRY_S = 0.1
 _CLOSING_S = 2.0  # a thread that is waiting for a handshake hangs up by itself afterwards
-_GATHER_S = 0.005  # decoding more often than this would cost more than it gains
+_ENOUGH_BYTES = 5000
+_GATHER_S = 0.013  # for fewer bytes than that: long enough to pair the 10 ms blocks that many devices send
+_DECODE_PERIOD_S = 0.005  # at the least
 _QUEUED_BATCHES = 3000  # about 30 s; beyond it the device's own buffer fills, and its counter shows the loss
 _BATCHES_A_READ = 25
 
@@ -74,6 +76,7 @@ class DeviceSource:
         self._link_error = ""
         self._reconnects = 0
         self._decoded_s = 0.0
+        self._n_gathered_bytes = 0
         link = connect()
         try:
             self._info = self._await_samples(link, timeout_s)
@@ -157,8 +160,7 @@ class DeviceSource:
             chunks = [link.read(WAIT_S)]
             read_time_s = time.time()
             try:
-                while chunks[-1] and (left_s := self._decoded_s + _GATHER_S - time.monotonic()) > 0:
-                    chunks.append(link.read(left_s))
+                self._gather(link, chunks)
             finally:
                 decoded = self._decode(b"".join(chunks), read_time_s)
             if decoded:
@@ -168,12 +170,23 @@ class DeviceSource:
             elif not chunks[0] and time.monotonic() - expected_s > REOPEN_AFTER_S:
                 raise TimeoutError("it fell silent")
 
+    def _gather(self, link: Link, chunks: list[bytes]) -> None:
+        """Much of a node's cost is per block, so a small read waits a little for the next."""
+        begun_s = time.monotonic()
+        while chunks[-1]:
+            enough = self._n_gathered_bytes + sum(map(len, chunks)) >= _ENOUGH_BYTES
+            until_s = self._decoded_s + _DECODE_PERIOD_S if enough else begun_s + _GATHER_S
+            if (left_s := until_s - time.monotonic()) <= 0:
+                return
+            chunks.append(link.read(left_s))
+
     def _decode(self, data: bytes, read_time_s: float) -> bool:
         now_s = time.monotonic()
         events = self._driver.push(data, now_s)
+        self._n_gathered_bytes += len(data)
         if not events:
             return False
-        self._decoded_s = now_s
+        self._decoded_s, self._n_gathered_bytes = now_s, 0
         self._batches.put((events, read_time_s))
         while self._batches.qsize() >= _QUEUED_BATCHES and not self._closing.is_set():
             self._closing.wait(WAIT_S)

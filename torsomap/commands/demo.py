@@ -14,6 +14,9 @@ def demo(
     seconds: options.Seconds = None,
     leads: Annotated[int, typer.Option(min=1, max=512, metavar="N", help="Number of leads.")] = 102,
     rate: Annotated[float, typer.Option(min=250, max=16_384, metavar="HZ", help="Sampling rate.")] = 1000,
+    block_ms: Annotated[
+        float | None, typer.Option(min=1, max=100, metavar="MS", help="How much the device sends at a time; else 20.")
+    ] = None,
     out: options.LiveOut = None,
     no_report: options.NoReport = False,
     config: options.Config = None,
@@ -28,7 +31,7 @@ def demo(
 
     run_and_show(
         options.gather_settings(config, overrides, dashboard={"port": port}),
-        scenario=demo_scenario(leads, rate, seconds),
+        scenario=demo_scenario(leads, rate, seconds, block_ms=block_ms),
         out=out,
         browser=not no_browser,
         headless=headless,
