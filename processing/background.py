@@ -15,7 +15,7 @@ from torsomap_core.frames.beats import Average, Beat
 from torsomap_core.frames.micropotentials import Components, LatePotential
 
 _LONGEST_PAUSE_S = 0.3
-_LOWEST_PRIORITY = 19
+_NICENESS = 5  # no more: on a busy machine a starved thread would keep the interpreter from the urgent one
 
 _log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ class Background:
 
     def _run(self, prepare: Callable[[], HeavyWork]) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _LOWEST_PRIORITY)
+            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _NICENESS)
         try:
             with self._offered:  # the first beat's own result comes before any building
                 self._offered.wait_for(self._has_news)
