@@ -5,6 +5,8 @@ from enum import StrEnum
 
 from torsomap_core.arrays import Flags, Floats
 
+MAX_FAMILIES = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -15,9 +17,6 @@ class Samples:
 
     first_sample: int
     potentials_uv: Floats
-
-
-MAX_FAMILIES = 10
 
 
 class LeadState(StrEnum):
