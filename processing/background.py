@@ -70,7 +70,7 @@ class Background:
 
     def _run(self, prepare: Callable[[], HeavyWork]) -> None:
         if sys.platform == "linux":  # where a thread has a priority of its own
-            os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), _NICENESS)
+            os.nice(_NICENESS)
         try:
             with self._offered:  # the first beat's own result comes before any building
                 self._offered.wait_for(self._has_news)

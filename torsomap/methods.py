@@ -99,4 +99,4 @@ def observability(info: StreamInfo, beat: Cycle | Average, *, settings: Settings
 
 def moving_dipoles(info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None) -> DipoleTracks:
     """Three dipoles and a quadrupole for each window of the QRS, in the medium in ``settings.dipoles``."""
-    return DipoleAnalysis(info, (settings or Settings()).dipoles).analyse(beat)
+    return DipoleAnalysis(info, (settings or Settings()).for_dipoles).analyse(beat)
