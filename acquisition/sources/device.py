@@ -75,7 +75,7 @@ class DeviceSource:
         self._failure: Exception | None = None
         self._link_error = ""
         self._reconnects = 0
-        self._decoded_s = 0.0
+        self._arrived_s = self._decoded_s = 0.0
         self._n_gathered_bytes = 0
         link = connect()
         try:
@@ -174,6 +174,7 @@ class DeviceSource:
         """Much of a node's cost is per block, so a small read waits a little for the next."""
         begun_s = time.monotonic()
         while chunks[-1]:
+            self._arrived_s = time.monotonic()
             enough = self._n_gathered_bytes + sum(map(len, chunks)) >= _ENOUGH_BYTES
             until_s = self._decoded_s + _DECODE_PERIOD_S if enough else begun_s + _GATHER_S
             if (left_s := until_s - time.monotonic()) <= 0:
@@ -182,7 +183,7 @@ class DeviceSource:
 
     def _decode(self, data: bytes, read_time_s: float) -> bool:
         now_s = time.monotonic()
-        events = self._driver.push(data, now_s)
+        events = self._driver.push(data, self._arrived_s if data else now_s)  # the wait for more is not the device's
         self._n_gathered_bytes += len(data)
         if not events:
             return False
