@@ -78,7 +78,8 @@ class BeatView(View):
         elif name == "beat-map" and value in MAP_CHOICES:
             choices.beat_map = value
         elif name == "step" and cycle is not None and self._offered:
-            here = np.searchsorted(self._offered, cycle.index)
+            kind, _, number = choices.beat.partition(":")  # which may not have been drawn yet
+            here = np.searchsorted(self._offered, int(number) if kind == "beat" else cycle.index)
             choices.beat = f"beat:{np.take(self._offered, here + int(value), mode='clip')}"
         elif name == "reference" and cycle is not None:
             dominant = isinstance(cycle, Average) and cycle.family == 0

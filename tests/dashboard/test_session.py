@@ -117,6 +117,15 @@ def test_maps_against_a_population_name_it_or_say_why_there_is_none(tab, mapped_
     assert tab.shown["beat_map-card"]["caption"]["reason"] == "No norm for a real subject."
 
 
+def test_steps_count_from_the_beat_chosen_even_before_it_is_drawn(tab, mapped_frames):
+    tab.give(*mapped_frames)
+    tab.ask("view", "beat")
+    for count, asked in enumerate([("beat", "beat:7"), ("step", "-1"), ("step", "-1")]):
+        tab.link.asked = json.dumps([count, *asked])
+    tab.tick()
+    assert tab.shown["beat-account"]["text"].startswith("Beat 5:")
+
+
 def test_a_locked_scale_stays_and_a_free_one_does_not_flicker():
     scales = Scales()
     assert [scales.limit("map", peak) for peak in (900, 700, 1100, 950, 200)] == [1000, 1000, 1500, 1500, 200]
