@@ -1,6 +1,7 @@
 """The frames that a subscriber receives, and the commands that a node takes."""
 
 from torsomap_core.frames.beats import Average, Beat, BeatKind, Cycle, LeadReport, LeadState, Samples, Waves
+from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding, StatedFilters
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
@@ -22,6 +23,9 @@ __all__ = [
     "Cycle",
     "CycleMaps",
     "DipoleTracks",
+    "Doubt",
+    "DoubtKind",
+    "Finding",
     "Gap",
     "HeartGeometry",
     "HeartResult",
@@ -36,6 +40,7 @@ __all__ = [
     "Reply",
     "Saecg",
     "Samples",
+    "StatedFilters",
     "StreamInfo",
     "Verdict",
     "Waves",

@@ -9,6 +9,7 @@ from acquisition.conditioning.mains import Hum, Mains, Survey
 from acquisition.conditioning.quality import FAULTY_SHARE, LeadQuality
 from acquisition.conditioning.reference import Reference
 from torsomap_core.arrays import Flags, Floats
+from torsomap_core.doubts import DoubtBook
 from torsomap_core.frames.beats import LeadReport
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
@@ -22,6 +23,7 @@ class Leads:
     """Stretches run from sample ``start`` to ``stop`` and must lie within the history."""
 
     def __init__(self, info: StreamInfo, settings: ConditioningSettings) -> None:
+        self.doubts = DoubtBook(info.doubts)
         self.history = History(info)
         self.quality = LeadQuality(info, settings.exclude)
         self.mains = Mains(info, None if settings.mains in ("auto", "off") else int(settings.mains))

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import BeatKind
+from torsomap_core.frames.doubts import Doubt
 
 
 class Verdict(StrEnum):
@@ -61,6 +62,7 @@ class BeatResult:
     kind: BeatKind
     late: LatePotential
     residue: Residue | None
+    doubts: tuple[Doubt, ...] = ()  # all that stand at this beat; what they withhold has been taken out
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 
 from torsomap_core.arrays import Counts, Flags, Floats, Integers
 from torsomap_core.errors import InputError
+from torsomap_core.frames.doubts import Doubt, StatedFilters
 
 MAX_LEADS = 512
 MIN_RATE_HZ = 250
@@ -51,6 +52,8 @@ class StreamInfo:
     positions_mm: Floats | None = None
     layout_name: str = ""
     simulated: bool = False
+    doubts: tuple[Doubt, ...] = ()  # those that arise from the description alone
+    stated_filters: StatedFilters | None = None
 
     @cached_property
     def lead_rows(self) -> Integers:
