@@ -10,6 +10,7 @@ from hardware_sim.heart.body import Body
 from hardware_sim.heart.late import LateSource
 from hardware_sim.heart.model import P_MS, PR_MS, RESTING_RR_MS, Heart
 from hardware_sim.heart.waves import Wave
+from hardware_sim.late_timing import LateTiming
 from hardware_sim.rhythm import Impulse, breath_at, impulses, patterns_needed, rhythm_at
 from hardware_sim.settings import SubjectSettings
 from hardware_sim.truth import TrueBeat
@@ -17,7 +18,6 @@ from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Waves
 
 _LEAD_IN_MS = PR_MS + 60  # no wave of a beat starts earlier than this before its QRS
-_SWITCHED_LATE_SHARE = 0.5
 _FIBRILLATION_CYCLE_MS = 165.0
 _CYCLE_MS = (-250.0, 550.0)
 
@@ -44,9 +44,10 @@ class Heartbeat:
         self, settings: SubjectSettings, body: Body, switches: Mapping[str, bool], seed: np.random.SeedSequence
     ) -> None:
         self._settings, self._switches = settings, switches
-        rhythm_rng, late_rng, self._chance, self._atrial_rng = map(np.random.default_rng, seed.spawn(4))
+        rhythm_rng, late_rng, chance_rng, self._atrial_rng = map(np.random.default_rng, seed.spawn(4))
         self._heart = Heart(body, patterns_needed(settings), qrs_ms=settings.qrs_ms, rate_hz=settings.rate_hz)
         self._late = LateSource(body, settings.late_potential, settings.rate_hz, late_rng)
+        self._late_timing = LateTiming(settings.late_potential, chance_rng)
         self._impulses = impulses(settings, rhythm_rng, lambda: switches["ectopy"])
         self._next = next(self._impulses)
         self._last_onset_ms: float | None = None
@@ -85,8 +86,9 @@ class Heartbeat:
         if impulse.pattern is None:
             return
         ventricular = self._heart.complexes[impulse.pattern]
-        if self._last_onset_ms is not None:
-            self._usual_rr_ms += 0.3 * (min(onset_ms - self._last_onset_ms, 2000) - self._usual_rr_ms)
+        rr_ms = None if self._last_onset_ms is None else onset_ms - self._last_onset_ms
+        if rr_ms is not None:
+            self._usual_rr_ms += 0.3 * (min(rr_ms, 2000) - self._usual_rr_ms)
         self._last_onset_ms = onset_ms
         qt_stretch = (self._usual_rr_ms / RESTING_RR_MS) ** (1 / 3)  # Fridericia
         self._sounding += [_Sounding(wave, onset_ms, breath) for wave in ventricular.qrs]
@@ -94,9 +96,10 @@ class Heartbeat:
 
         offset_ms, late = onset_ms + ventricular.qrs_ms, self._settings.late_potential
         truth = (onset_ms / 1000, offset_ms / 1000, impulse.kind, impulse.pattern)
-        chosen = self._chance.random() < (late.share or _SWITCHED_LATE_SHARE)
-        if chosen and self._switches["late_potential"] and late.start_s <= onset_ms / 1000 <= (late.stop_s or np.inf):
-            start_ms = offset_ms + late.delay_ms
+        mean_rr_ms = 60_000 / rhythm_at(self._settings, onset_ms).rate_bpm
+        delay_ms = self._late_timing.next_delay_ms(onset_ms / 1000, rr_ms, mean_rr_ms)
+        if delay_ms is not None and self._switches["late_potential"]:
+            start_ms = offset_ms + delay_ms
             self._sounding.append(_Sounding(self._late.draw(), start_ms))
             span_s = (start_ms / 1000, (start_ms + late.duration_ms) / 1000)
             self.planned.append(TrueBeat(*truth, True, late.amplitude_uv, *span_s, *self._late.site_mm.round(1)))

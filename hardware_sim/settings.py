@@ -1,6 +1,6 @@
 """What a simulated subject is: its electrodes, rhythm, late potential and noise."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,6 +8,11 @@ from torsomap_core.frames.stream import MAX_LEADS, MAX_RATE_HZ, MIN_RATE_HZ
 from torsomap_core.settings.base import SettingsGroup
 
 Site = Literal["anterior", "inferior", "lateral", "septal", "apical", "right_outflow", "right_apex"]
+
+
+def form_of(start_ms: float, end_ms: float) -> str:
+    """The form of a late potential that starts and ends so long after the QRS offset."""
+    return "after" if start_ms >= 0 else "tail" if end_ms > 0 else "inside"
 
 
 class RhythmSettings(SettingsGroup):
@@ -36,12 +41,14 @@ class Episode(RhythmSettings):
 
 
 class LatePotentialSettings(SettingsGroup):
-    share: float = Field(default=0, ge=0, le=1, description="Chance that a beat carries one.")
+    """Some defaults follow the form and the pattern."""
+
+    share: float = Field(default=0, ge=0, le=1, description="Chance that a beat carries one, if its pattern allows.")
     amplitude_uv: float = Field(
         default=15, gt=0, le=1000, description="RMS over its duration on the strongest lead, average reference."
     )
     duration_ms: float = Field(default=40, ge=10, le=120, description="How long it lasts.")
-    delay_ms: float = Field(default=5, ge=0, le=100, description="From the end of the QRS to its start.")
+    delay_ms: float = Field(default=5, ge=-125, le=100, description="From the end of the QRS to its start.")
     site: Site | tuple[float, float, float] = Field(
         default="anterior", description="A named wall, or x, y, z in mm from the heart's centre."
     )
@@ -50,6 +57,42 @@ class LatePotentialSettings(SettingsGroup):
     )
     start_s: float = Field(default=0, ge=0, description="No beat before this carries one.")
     stop_s: float | None = Field(default=None, gt=0, description="No beat after this carries one.")
+    form: Literal["after", "tail", "inside"] = Field(
+        default="after", description="Detached from the QRS, continuous with it and fading, or hidden in it."
+    )
+    pattern: Literal["intermittent", "steady", "alternating", "wenckebach"] = Field(
+        default="intermittent", description="By chance, in every beat, 2:1, or ever later until it drops out."
+    )
+    cycle_beats: int = Field(default=4, ge=3, le=8, description="Beats in a Wenckebach cycle; the last has none.")
+    delay_step_ms: float = Field(default=8, gt=0, le=30, description="How much later it comes in each of them.")
+    min_rr_ms: float = Field(default=0, ge=0, description="No beat after a shorter RR interval carries one.")
+    max_rr_ms: float | None = Field(default=None, gt=0, description="No beat after a longer RR interval carries one.")
+    prematurity_delay: float = Field(
+        default=0, ge=0, le=1, description="Added delay for each ms by which the RR interval is under the mean."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _follow_form_and_pattern(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        implied: dict[str, float] = {}
+        duration_ms = given.get("duration_ms", cls.model_fields["duration_ms"].default)
+        if given.get("pattern", "intermittent") != "intermittent":
+            implied |= {"share": 1, "variation": 0}
+        if given.get("form") in ("tail", "inside") and isinstance(duration_ms, int | float):
+            implied |= {"variation": 0, "delay_ms": -duration_ms / 4 if given["form"] == "tail" else -duration_ms - 5}
+        return implied | given
+
+    @model_validator(mode="after")
+    def _keeps_to_its_form(self) -> Self:
+        if form_of(self.delay_ms, self.delay_ms + self.duration_ms) != self.form:
+            limit = f"{-self.duration_ms:g}"
+            needed = {"after": "0 or more", "tail": f"between {limit} and 0", "inside": f"{limit} or less"}[self.form]
+            raise ValueError(f"the form {self.form!r} needs a delay_ms of {needed}, not {self.delay_ms:g}")
+        if self.max_rr_ms is not None and self.max_rr_ms <= self.min_rr_ms:
+            raise ValueError(f"max_rr_ms ({self.max_rr_ms:g}) must be more than min_rr_ms ({self.min_rr_ms:g})")
+        return self
 
     @model_validator(mode="after")
     def _stops_after_it_starts(self) -> Self:

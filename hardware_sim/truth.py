@@ -11,6 +11,7 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from hardware_sim.settings import form_of
 from torsomap_core.errors import InputError
 
 TRUTH_FORMAT_VERSION = 1
@@ -32,6 +33,15 @@ class TrueBeat:
     site_x_mm: float | None = None
     site_y_mm: float | None = None
     site_z_mm: float | None = None
+
+    @property
+    def late_form(self) -> str | None:
+        """``tail``, ``after`` or ``inside``: a tail that a growing delay has detached is ``after``."""
+        if self.late_onset_s is None or self.late_offset_s is None:
+            return None
+        return form_of(
+            *(round(1000 * (at_s - self.qrs_offset_s), 1) for at_s in (self.late_onset_s, self.late_offset_s))
+        )
 
 
 _COLUMNS = [field.name for field in fields(TrueBeat)]

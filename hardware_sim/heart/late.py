@@ -1,4 +1,4 @@
-"""A late potential: fragmented activity creeping along a short, crooked channel after the rest has activated."""
+"""A late potential: fragmented activity creeping along a short, crooked channel as the rest ends its activation."""
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from hardware_sim.heart.waves import Wave, smooth_step
 from hardware_sim.settings import LatePotentialSettings
 from torsomap_core.arrays import Floats
 
-_BAND_HZ = (50.0, 200.0)
+_BANDS_HZ = {"after": (50.0, 200.0), "inside": (50.0, 200.0), "tail": (30.0, 160.0)}
+_TAIL_END_SHARE = 0.5  # of its size at the start
 _N_TONES = 24
 _STEP_MS = 0.5
 _CHANNEL_MM = 10.0
@@ -32,8 +33,11 @@ class LateSource:
         times_ms = np.arange(0, settings.duration_ms + _STEP_MS / 2, _STEP_MS)
         progress = times_ms / times_ms[-1]
         envelope = smooth_step(progress, 0, _TAPER) * smooth_step(-progress, -1, _TAPER - 1)
+        if settings.form == "tail":
+            envelope *= 1 - (1 - _TAIL_END_SHARE) * progress
         self._passage = envelope[:, None] * np.maximum(1 - 2 * np.abs(progress[:, None] - [0, 0.5, 1]), 0)
-        tones_hz = np.linspace(_BAND_HZ[0], min(_BAND_HZ[1], 0.4 * rate_hz), _N_TONES)
+        low_hz, high_hz = _BANDS_HZ[settings.form]
+        tones_hz = np.linspace(low_hz, min(high_hz, 0.4 * rate_hz), _N_TONES)
         self._tones = np.exp(2j * np.pi * np.outer(times_ms / 1000, tones_hz))
         self._usual = self._fragments()
 
