@@ -7,6 +7,7 @@ import logging
 import secrets
 import socket
 import threading
+from collections.abc import Callable
 from contextlib import closing
 from urllib.parse import quote
 
@@ -34,12 +35,11 @@ class _Assets(StaticFileHandler):
         self.set_header("Cache-Control", "no-cache")  # so that an upgrade never meets last release's script
 
 
-class DashboardServer:
-    """Listens from the moment it is made, and answers while ``run`` runs. ``url`` includes the token, if any."""
+class PageServer:
+    """Listens from the moment it is made, and answers while ``serve`` runs. ``url`` includes the token, if any."""
 
-    def __init__(self, settings: DashboardSettings, bus: BusSettings) -> None:
+    def __init__(self, settings: DashboardSettings) -> None:
         self._settings = settings
-        self._bus = bus
         family = socket.AF_INET6 if ":" in settings.address else socket.AF_INET
         try:
             self._listener = socket.create_server((settings.address, settings.port), family=family)
@@ -57,16 +57,21 @@ class DashboardServer:
         query = "" if settings.token is None else f"?token={quote(settings.token, safe='')}"
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._port}/{query}"
 
-    def run(self, stop: threading.Event) -> None:
-        """Serve until ``stop`` is set, then close the port. It may be called once, from any thread."""
-        with self._listener, closing(Feed(self._bus)) as feed:
-            asyncio.run(self._serve(feed, stop))
+    def serve(self, session: Callable[[Document], object], chore: Callable[[], object], stop: threading.Event) -> None:
+        """Make a ``session`` for each tab and do the ``chore`` often, until ``stop`` is set; then close the port.
 
-    async def _serve(self, feed: Feed, stop: threading.Event) -> None:
+        It may be called once, from any thread.
+        """
+        with self._listener:
+            asyncio.run(self._serve(session, chore, stop))
+
+    async def _serve(
+        self, make_session: Callable[[Document], object], chore: Callable[[], object], stop: threading.Event
+    ) -> None:
         logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)  # it warns whenever a tab is closed
 
         def open_tab(document: Document) -> None:
-            Session(document, feed)
+            make_session(document)
 
         application = BokehTornado(
             open_tab,
@@ -91,7 +96,7 @@ class DashboardServer:
         warming = asyncio.create_task(asyncio.to_thread(importlib.import_module, "torsomap_core.layouts.projection"))
         try:
             while not stop.is_set():
-                feed.drain()
+                chore()
                 await asyncio.sleep(DRAIN_PERIOD_S)
         finally:
             gc.unfreeze()
@@ -106,6 +111,18 @@ class DashboardServer:
             if unfinished := asyncio.all_tasks() - {asyncio.current_task()}:
                 await asyncio.wait(unfinished, timeout=FAREWELL_S)
             asyncio.get_running_loop().set_exception_handler(lambda loop, context: None)
+
+
+class DashboardServer(PageServer):
+    """The live page."""
+
+    def __init__(self, settings: DashboardSettings, bus: BusSettings) -> None:
+        super().__init__(settings)
+        self._bus = bus
+
+    def run(self, stop: threading.Event) -> None:
+        with closing(Feed(self._bus)) as feed:
+            self.serve(lambda document: Session(document, feed), feed.drain, stop)
 
 
 def _log_request(handler: RequestHandler) -> None:

@@ -1,94 +1,10 @@
-// The page's own elements: it sets what the session sends, passes on what the user asks, and notices silence.
-// Whatever comes from the server is set as text, never as markup.
+// What only the live page does: it paces the moving map, notices silence, and takes its keys.
 "use strict";
 
 const SILENCE_MS = 1400;
-const GIVE_UP_MS = 60000;  // a connection can die without a word, as when a laptop sleeps
 const MOST_WAITING_MAPS = 2;
-const byId = (id) => document.getElementById(id);
-const tabs = [...document.querySelectorAll("[role=tab]")];
-const sent = {};  // every property that the session has set, by element
 const waitingMaps = [];
-let link = null;
-let nAsked = 0;
-let heardAt = performance.now();
 let silent = false;
-let disconnected = false;
-let dragged = null;
-
-function ask(name, value = "") {
-  if (link !== null && !disconnected) link.asked = JSON.stringify([++nAsked, name, value]);
-}
-
-// Setting even the same value again would make the browser work out the styles of the whole plot anew.
-function update(object, name, value) {
-  if (object[name] !== `${value}`) object[name] = value;
-}
-
-function setText(element, text) {
-  update(element, "textContent", text);
-}
-
-function setVariable(element, name, value) {
-  if (element.style.getPropertyValue(name) !== `${value}`) element.style.setProperty(name, value);
-}
-
-function setCaption(card, {note, remark, reason, aspect, bar}) {
-  const part = (name) => card.querySelector(`.${name}`);
-  for (const [name, text] of Object.entries({note, remark, reason})) setText(part(name), text);
-  update(part("note"), "title", note);
-  update(card.dataset, "blank", reason !== "");
-  update(card.dataset, "shaped", aspect !== null);
-  setVariable(card, "--aspect", aspect ?? 1);
-  if (reason !== "") return;  // a blank card keeps its bar's room, so that its plot need not be laid out again
-  part("bar").toggleAttribute("hidden", bar === null);
-  if (bar === null) return;
-  for (const name of ["low", "high", "unit"]) setText(part(name), bar[name]);
-  setVariable(part("ramp"), "--stops", bar.gradient);
-}
-
-function setRows(body, rows) {
-  body.replaceChildren();
-  for (const {cells, tone, button: [text, name, value]} of rows) {
-    const row = body.insertRow();
-    row.dataset.tone = tone;
-    for (const cell of cells) row.insertCell().textContent = cell;
-    const button = Object.assign(document.createElement("button"), {textContent: text, value});
-    button.dataset.ask = name;
-    row.insertCell().append(button);
-  }
-}
-
-function setOptions(select) {
-  if (select === document.activeElement && select.length > 0) return;  // an open list would jump under the pointer
-  const {options, value} = sent[select.id];
-  if (options) select.replaceChildren(...options.map(([key, text]) => new Option(text, key)));
-  select.value = value;
-}
-
-const setters = {
-  text: setText,
-  caption: setCaption,
-  rows: setRows,
-  options: setOptions,
-  tone: (element, tone) => element.dataset.tone = tone,
-  data: (element, data) => Object.assign(element.dataset, data),
-  pressed: (element, pressed) => element.setAttribute("aria-pressed", pressed),
-  value: (element, value) => element === dragged || (element.value = value),
-};
-
-function apply(changes) {
-  for (const [id, properties] of Object.entries(changes)) {
-    for (const [name, value] of Object.entries(properties)) {
-      if (name in setters) setters[name](byId(id), value);
-      else byId(id)[name] = value;
-    }
-  }
-}
-
-function askPointer(...event) {
-  ask("pointer", event.join(" "));
-}
 
 // On a busy machine packets come in twos and threes. Each map gets a frame of its own, or the QRS might be the one lost.
 function queueMap(plot) {
@@ -106,21 +22,6 @@ function showNextMap() {
   if (waitingMaps.length > 0) requestAnimationFrame(showNextMap);
 }
 
-function receive() {
-  const {tick, changes, plots} = unpack(link.shown);
-  // An answer costs both ends a message, so every other tick gets one.
-  if (tick % 2 === 0) requestAnimationFrame(() => disconnected || (link.drawn = tick));
-  for (const [id, properties] of Object.entries(changes)) sent[id] = {...sent[id], ...properties};
-  apply(changes);
-  if (silent) apply({page: sent.page, banner: sent.banner});
-  for (const [card, plot] of Object.entries(plots)) {
-    if (card === "live_map") queueMap(plot);
-    else drawPlot(card, plot, askPointer);
-  }
-  silent = false;
-  heardAt = performance.now();
-}
-
 // The server cannot report its own death, so the page keeps the time itself.
 function watch() {
   const silenceMs = performance.now() - heardAt;
@@ -130,46 +31,10 @@ function watch() {
   apply({page: {data: {stale: true}}, banner: {text}});
 }
 
-// A session does not outlive its connection, so the page loads again as soon as a server answers.
-async function recover() {
-  const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-  const lost = () => !document.hidden && (disconnected || performance.now() - heardAt > GIVE_UP_MS);
-  for (;;) {
-    await pause(1000);
-    if (lost() && await fetch("assets/icon.svg", {cache: "no-store"}).then((reply) => reply.ok, () => false)) {
-      await pause(disconnected ? 0 : 3000);
-      if (lost()) return location.reload();
-    }
-  }
-}
-
-function showView() {
-  const chosen = tabs.find((tab) => `#${tab.dataset.view}` === location.hash) ?? tabs[0];
-  for (const tab of tabs) {
-    tab.setAttribute("aria-selected", tab === chosen);
-    byId(`${tab.dataset.view}-view`).hidden = tab !== chosen;
-  }
-  ask("view", chosen.dataset.view);
-}
-
-function connect() {
-  link = Bokeh.documents[0]?.get_model_by_name("link") ?? null;
-  if (link === null) return setTimeout(connect, 20);
-  link.properties.shown.change.connect(receive);
-  link.document.on_event("connection_lost", () => disconnected = true);
-  showView();
-  link.drawn = 0;
-}
-
-document.addEventListener("click", ({target}) => {
-  if (target.dataset.view) location.hash = target.dataset.view;
-  else if (target.matches("button[data-ask]")) ask(target.dataset.ask, target.getAttribute("aria-pressed") ?? target.value);
+document.addEventListener("packet", () => {
+  if (silent) apply({page: sent.page, banner: sent.banner});
+  silent = false;
 });
-document.addEventListener("input", ({target}) => {
-  if (target.dataset.ask) ask(target.dataset.ask, target.value);
-});
-document.addEventListener("pointerdown", ({target}) => dragged = target.type === "range" ? target : null);
-document.addEventListener("pointerup", () => dragged = null);
 document.addEventListener("change", ({target}) => {
   if (target.id === "beat") target.blur();  // lets its list follow the beats again
 });
@@ -188,10 +53,6 @@ byId("marker-form").addEventListener("submit", (event) => {
   ask("marker", byId("marker").value);
   byId("marker").value = "";
 });
-window.addEventListener("hashchange", showView);
 
-history.replaceState(null, "", location.pathname + location.hash);  // the token is a cookie now: keep it off the screen
-showView();
-connect();
+drawers.live_map = queueMap;
 setInterval(watch, 100);
-recover();

@@ -11,7 +11,8 @@ from bokeh.document import Document
 
 from dashboard.figures.display import Scales
 from dashboard.live.feed import Feed
-from dashboard.live.session import TICKS_IN_FLIGHT, VIEWS, Session
+from dashboard.live.session import VIEWS, Session
+from dashboard.live.tab import TICKS_IN_FLIGHT
 from dashboard.state.history import KEPT_BEATS, History
 from dashboard.state.samples import KEPT_S, SampleRing
 from torsomap_core.bus.codec import Message
