@@ -1,0 +1,31 @@
+"""The heart's surface from the front and from behind."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dashboard.export.exhibit import Exhibit
+from dashboard.export.maps import Scale, draw_map
+from dashboard.export.style import PAGE_WIDTH_IN
+from dashboard.figures import fields
+from dashboard.figures.panel import required
+from dashboard.figures.surfaces import heart_surface
+
+
+def heart(figure: Figure, exhibit: Exhibit) -> None:
+    reason = "This beat has no heart map. One needs 16 electrodes with positions."
+    geometry, result = required(exhibit.geometry, reason), required(exhibit.heart, reason)
+    column = int(np.linalg.norm(result.potentials_uv, axis=0).argmax())
+    shown = {
+        f"Potentials at {1000 * column / exhibit.info.rate_hz:.0f} ms": fields.heart_field(result, column, ""),
+        "Activation time": fields.activation_field(result),
+    }
+    n_down = -(-len(shown) // 2)
+    figure.set_size_inches(PAGE_WIDTH_IN, 0.5 + 2.6 * n_down)
+    for place, (title, field) in enumerate(shown.items(), 1):
+        axes = figure.add_subplot(n_down, 2, place)
+        scale = Scale.holding(field.values, field.unit, field.colouring)
+        draw_map(axes, heart_surface(geometry.heart), field, scale)
+        scale.add_bar(figure, axes, below=True)
+        axes.set_title(title)
+    if geometry.generic:
+        figure.supxlabel("Generic geometry, not the subject's own.", fontsize=7)
