@@ -118,13 +118,6 @@ class _Run:
             if stop.is_set():
                 self._intake.stop()
 
-    def _let_samples_by(self) -> None:
-        """Beat work can outlast a block, so the samples that arrive meanwhile are sent in its pauses."""
-        while isinstance(block := self._intake.peek(), RawBlock) and (samples := self._conditioner.slip_in(block)):
-            _, read_time_s = self._intake.take()
-            self._read_times.append((block.first_sample, read_time_s))
-            self._publish([samples], read_time_s)
-
     def _handle(self, event: SourceEvent, read_time_s: float) -> None:
         if isinstance(event, RawBlock):
             self._read_times.append((event.first_sample, read_time_s))
@@ -144,7 +137,7 @@ class _Run:
                     lost_samples=self._status.lost_samples + event.n_samples,
                     loss_estimated=self._status.loss_estimated or event.estimated,
                 )
-        self._condition(lambda: self._conditioner.stream(event, self._let_samples_by), read_time_s)
+        self._condition(lambda: self._conditioner.stream(event), read_time_s)
 
     def _condition(self, frames: Callable[[], Iterable[Any]], read_time_s: float) -> None:
         if self._conditioning_failed:

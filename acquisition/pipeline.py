@@ -1,7 +1,7 @@
 """Conditioning as one stage: source events in; samples, lead reports, beats, cycles and averages out."""
 
 from bisect import insort
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -13,14 +13,13 @@ from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.trace import LiveTrace
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples
-from torsomap_core.frames.stream import Gap, Marker, MarkerKind, RawBlock, SourceEvent, StreamInfo
+from torsomap_core.frames.stream import Gap, Marker, MarkerKind, SourceEvent, StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average
 
 REVIEW_MS = 500
 REPORT_MS = 1000
-HANDOVER_MS = 80  # from a review until the live trace follows it, so that no block has to wait for one
 LONGEST_BRIDGE_MS = 50  # a longer gap breaks the stream
 
 
@@ -38,14 +37,12 @@ class Conditioner:
         self._info = info
         self._leads = Leads(info, settings)
         self._history = self._leads.history
-        self._beats = BeatStage(info, self._leads, settings.average_beats, self._pause, with_cycles=with_cycles)
+        self._beats = BeatStage(info, self._leads, settings.average_beats, with_cycles=with_cycles)
         self._trace = LiveTrace(info, self._leads.reference) if with_samples else None
         self._review_samples = info.samples_in(REVIEW_MS)
         self._markers: list[Marker] = []
         self._running = False
-        self._handover_lag = info.samples_in(HANDOVER_MS) if with_samples else 0
         self._next_review = self._handover = 0
-        self._on_pause: Callable[[], object] | None = None
         self._report: LeadReport | None = None
 
     @property
@@ -55,11 +52,8 @@ class Conditioner:
     def push(self, event: SourceEvent) -> list[Conditioned]:
         return list(self.stream(event))
 
-    def stream(self, event: SourceEvent, pause: Callable[[], object] | None = None) -> Iterator[Conditioned]:
-        """As ``push``, but a block's samples come before the beat work it sets off is done. Run it to its end.
-
-        That work calls ``pause`` every few milliseconds, which may ``slip_in`` the blocks that have come since.
-        """
+    def stream(self, event: SourceEvent) -> Iterator[Conditioned]:
+        """As ``push``, but each frame comes as soon as it is made, a block's samples first. Run it to its end."""
         if isinstance(event, Marker):
             if event.kind not in (MarkerKind.NOTE, MarkerKind.TRIGGER):
                 insort(self._markers, event, key=lambda marker: marker.first_sample)
@@ -72,24 +66,7 @@ class Conditioner:
             if trace_uv is not None:
                 yield Samples(event.first_sample, trace_uv)
             yield from earlier
-            self._on_pause = pause
-            try:
-                for frame in self._catch_up(only_if_due=True):
-                    yield frame
-                    self._pause()
-            finally:
-                self._on_pause = None
-
-    def slip_in(self, block: RawBlock) -> Samples | None:
-        """During a pause, take the stream's next block; or give None, if it must wait its turn."""
-        history = self._history
-        in_line = block.first_sample == history.arrived < history.arrived + block.n_samples <= self._next_halt
-        if self._trace is None or not in_line:
-            return None
-        potentials_uv, faults = history.convert(block.counts)
-        if faults is not None and (faults == Fault.MISSING).all(axis=0).any():
-            return None
-        return Samples(block.first_sample, self._trace.push(history.append(potentials_uv, faults)))
+            yield from self._catch_up(only_if_due=True)
 
     def flush(self) -> list[Conditioned]:
         """The stream has ended: the last beats, with what there is of them."""
@@ -153,7 +130,7 @@ class Conditioner:
 
     def _hand_over(self) -> None:
         """Give the trace the hum and the leads as last reviewed."""
-        self._handover = self._next_review + self._handover_lag
+        self._handover = self._next_review
         if self._trace is not None:
             hum_uv = self._leads.expected_hum_uv(self._history.arrived, self._handover)
             self._trace.follow(hum_uv, self._leads.quality.good)
@@ -168,14 +145,9 @@ class Conditioner:
             yield from self._beats.advance()
             if now == self._next_review:
                 self._next_review += self._review_samples
-                self._pause()
                 self._leads.review(now - self._review_samples, self._beats.envelope.quiet)
                 yield from self._report_leads(now)
                 yield from self._beats.review()
-
-    def _pause(self) -> None:
-        if self._on_pause is not None:
-            self._on_pause()
 
     def _report_leads(self, now: int) -> Iterator[LeadReport]:
         latest = self._report
@@ -190,7 +162,7 @@ class Conditioner:
             yield from self._break()
             self._begin(now)
         elif marker.kind is MarkerKind.RESET_AVERAGE:
-            self._beats.reset_averages()
+            yield from self._beats.reset_averages(marker.first_sample)
         else:
             self._leads.quality.mark(marker, now)
             yield from self._report_leads(now)

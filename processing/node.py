@@ -2,39 +2,29 @@
 
 import itertools
 import logging
-import queue
 import threading
 import time
 from collections import deque
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from processing.background import Background, Job
-from processing.heavy import heavy_analyses
-from processing.maps.reference import ReferenceBeat
-from processing.maps.stage import MapAnalysis
-from processing.micropotentials.stage import Micropotentials
+from processing.heavy_process import HeavyProcess
+from processing.stage import ProcessingStage
 from torsomap_core.bus.publisher import Publisher
 from torsomap_core.bus.subscriber import Message, Subscriber
 from torsomap_core.errors import FrameError, InputError
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.checks import require_fit
-from torsomap_core.frames.micropotentials import Components
+from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.status import STATUS_PERIOD_S, AcquisitionStatus, Action, Command, ProcessingStatus
-from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
-from torsomap_core.latest_averages import LatestAverages
-from torsomap_core.layouts.interpolation import prepare_skin
+from torsomap_core.frames.stream import Marker, StreamInfo
 from torsomap_core.settings.settings import Settings
 
 MAX_LAG_S = 10.0
 _MOST_WAITING = 400
 _POLL_S = 0.125
 _HEARING_S = 2.0
-_RECENT_CYCLES = 60  # that a user may still choose as the reference
-_AVERAGE_SLACK_BEATS = 5  # by which the average that a user sees may be behind the one that is taken
 
 _log = logging.getLogger(__name__)
 
@@ -56,7 +46,6 @@ class ProcessingNode:
 
     def __init__(self, settings: Settings, *, out: Path | None = None, resume: Tally | None = None) -> None:
         bus = settings.bus
-        prepare_skin()  # or it would stand between a stream's first two beats
         self.status_sent_at = time.monotonic()
         self._settings = settings
         self._out = out
@@ -130,8 +119,8 @@ class ProcessingNode:
             first_sample=run.latest_sample if run else 0,
             n_beats=self._tally.n_beats,
             skipped_beats=self._tally.skipped_beats,
-            heavy_skipped_beats=run.heavy_skipped_beats if run else 0,
-            unavailable=run.unavailable if run else {},
+            heavy_skipped_beats=run.heavy.skipped_beats if run else 0,
+            unavailable=run.stage.unavailable | run.heavy.unavailable if run else {},
             ended=run is not None and run.ended,
             hears_acquisition=time.monotonic() - self._heard_at < _HEARING_S,
             reference_path=self._reference_path,
@@ -142,7 +131,7 @@ class ProcessingNode:
             raise InputError(f"The processing node does not take {command.action}.")
         if self._run is None:
             raise InputError("There is no stream yet.")
-        reference = self._run.set_reference(command)
+        reference = self._run.stage.set_reference(command)
         self._reference_path = ""
         if self._out is None:
             return f"The reference is now {reference.name}"
@@ -156,104 +145,44 @@ class ProcessingNode:
 
 
 class _Run:
-    """The stages for one stream."""
+    """The processing of one stream."""
 
     def __init__(self, info: StreamInfo, settings: Settings, publisher: Publisher, tally: Tally) -> None:
         self.ended = False
         self.latest_sample = 0
+        self.stage = ProcessingStage(info, settings, running_results=True)
+        self.heavy = HeavyProcess(info, settings)
         self._info = info
         self._publisher = publisher
         self._tally = tally
-        self._micropotentials = Micropotentials(info, settings.micropotentials, live=True)
-        self._map_settings = settings.maps
-        self._components: Components | None = None
-        self._cycles: deque[Cycle] = deque(maxlen=_RECENT_CYCLES)
-        self._averages = LatestAverages()
-        self._idle = threading.Event()
-        self._idle.set()
-        self._heavy_results: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._backgrounds = [
-            Background(name, prepare, settings.live.heavy_share, self._idle, self._heavy_results)
-            for name, prepare in heavy_analyses(info, settings).items()
-        ]
-
-    @cached_property
-    def _maps(self) -> MapAnalysis:
-        """Built for the first cycle, so that the first beat's result does not wait for it."""
-        return MapAnalysis(self._info, self._map_settings)
-
-    @property
-    def unavailable(self) -> dict[str, str]:
-        heavy = {work.name: work.unavailable for work in self._backgrounds if work.unavailable}
-        return {**self._micropotentials.unavailable, **(self._maps.unavailable if self._cycles else {}), **heavy}
-
-    @property
-    def heavy_skipped_beats(self) -> int:
-        return max(work.skipped_beats for work in self._backgrounds)
 
     def take(self, message: Message) -> None:
         frame = message.frame
         require_fit(frame, self._info)
-        self._averages.add(frame)
-        self._idle.clear()
-        try:
-            if isinstance(frame, Beat):
-                self._take_beat(frame, message.read_time_s)
-            elif isinstance(frame, Cycle | Average):
-                self._take_cycle(frame)
-            elif isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
-                self._micropotentials.reset_average()
-            elif isinstance(frame, AcquisitionStatus) and frame.ended:
-                self._count_skipped_before(frame.n_beats)
-                self.end()
-        finally:
-            self._idle.set()
+        for result in self.stage.push(frame):
+            self._publisher.publish(result, message.read_time_s if isinstance(result, BeatResult) else None)
+        if isinstance(frame, Beat):
+            self._count_skipped_before(frame.index)
+            self._tally.n_beats += 1
+            self.latest_sample = frame.first_sample
+            if self.stage.latest_job is not None:
+                self.heavy.offer(self.stage.latest_job)
+        elif isinstance(frame, AcquisitionStatus) and frame.ended:
+            self._count_skipped_before(frame.n_beats)
+            self.end()
 
     def publish_heavy_results(self) -> None:
-        while not self._heavy_results.empty():
-            self._publisher.publish(self._heavy_results.get())
-
-    def set_reference(self, command: Command) -> ReferenceBeat:
-        chosen: Cycle | Average | None
-        if command.text == "average":
-            chosen, why_not = self._averages.dominant, "There is no average yet."
-            if chosen is not None and 0 < command.number < chosen.index - _AVERAGE_SLACK_BEATS:
-                raise InputError(f"The average at beat {command.number} is gone. Choose a beat, or the live average.")
-        else:
-            chosen = next((cycle for cycle in self._cycles if cycle.index == command.number), None)
-            why_not = f"Beat {command.number} is not among the last {_RECENT_CYCLES}. Choose a later one."
-        if chosen is None:
-            raise InputError(why_not)
-        self._maps.set_reference(chosen)
-        return ReferenceBeat.from_cycle(self._info, chosen)
+        for frame in self.heavy.collect():
+            self._publisher.publish(frame)
 
     def end(self) -> None:
         if self.ended:
             return
-        self.ended = True
-        for work in self._backgrounds:
-            work.close()
         self.publish_heavy_results()
-        for frame in self._micropotentials.finish():
+        self.ended = True
+        self.heavy.close()
+        for frame in self.stage.finish():
             self._publisher.publish(frame)
-
-    def _take_beat(self, beat: Beat, read_time_s: float | None) -> None:
-        result = self._micropotentials.push(beat)
-        self._publisher.publish(result, read_time_s)
-        self._count_skipped_before(beat.index)
-        self._tally.n_beats += 1
-        self.latest_sample = beat.first_sample
-        for frame in self._micropotentials.follow_up(beat, result):
-            self._publisher.publish(frame)
-            if isinstance(frame, Components):
-                self._components = frame
-        for work in self._backgrounds:
-            work.offer(Job(beat, result.late, self._components))
-
-    def _take_cycle(self, cycle: Cycle | Average) -> None:
-        if isinstance(cycle, Cycle):
-            self._cycles.append(cycle)
-        self._publisher.publish(self._maps.push(cycle))
 
     def _count_skipped_before(self, index: int) -> None:
         self._tally.skipped_beats = max(index - self._tally.n_beats, self._tally.skipped_beats)

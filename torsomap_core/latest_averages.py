@@ -6,6 +6,7 @@ from typing import Self
 from torsomap_core.frames.beats import MAX_FAMILIES, Average, Beat
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.stream import Marker, MarkerKind
+from torsomap_core.shapes import Shapes
 
 
 @dataclass
@@ -14,28 +15,27 @@ class LatestAverages:
 
     by_family: dict[int, Average] = field(default_factory=dict)
     maps_by_family: dict[int, CycleMaps] = field(default_factory=dict)
-    _first_beats: dict[int, int] = field(default_factory=dict)  # of each family's present shape
+    _shapes: Shapes = field(default_factory=Shapes)
 
     @property
     def dominant(self) -> Average | None:
         return self.by_family.get(0)
 
     def add(self, frame: object) -> None:
+        if isinstance(frame, Beat | Average) and self._shapes.is_new(frame):
+            self.by_family.pop(frame.family, None)
+            self.maps_by_family.pop(frame.family, None)
         match frame:
             case Average() if self._is_current(frame):
                 self.by_family[frame.family] = frame
             case CycleMaps() if frame.averaged and self._is_current(frame):
                 self.maps_by_family[frame.family] = frame
-            case Beat() if frame.new_family:
-                self._first_beats[frame.family] = frame.index  # the old shape's last average is still to come
-                self.by_family.pop(frame.family, None)
-                self.maps_by_family.pop(frame.family, None)
             case Marker(kind=MarkerKind.RESET_AVERAGE):
                 self.by_family.clear()
                 self.maps_by_family.clear()
 
     def copy(self) -> Self:
-        return type(self)(dict(self.by_family), dict(self.maps_by_family), dict(self._first_beats))
+        return type(self)(dict(self.by_family), dict(self.maps_by_family), self._shapes.copy())
 
     def _is_current(self, frame: Average | CycleMaps) -> bool:
-        return 0 <= frame.family < MAX_FAMILIES and frame.index >= self._first_beats.get(frame.family, 0)
+        return 0 <= frame.family < MAX_FAMILIES and self._shapes.is_current(frame.family, frame.index)

@@ -1,6 +1,5 @@
 """Cuts each detected beat out of the stream, and gives it its family, limits and kind."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +18,7 @@ from acquisition.conditioning.mains import Hum, Survey
 from acquisition.conditioning.quality import FLAT_UV
 from acquisition.conditioning.reference import middle
 from torsomap_core.arrays import Flags, Floats, Integers
-from torsomap_core.frames.beats import Beat, BeatKind
+from torsomap_core.frames.beats import NEVER_RESET, Beat, BeatKind
 from torsomap_core.frames.stream import StreamInfo
 
 LEAD_IN_MS, WAIT_MS = 560, 255  # the stretch read around a detection
@@ -50,13 +49,14 @@ class Draft:
 
 
 class BeatCutter:
-    def __init__(self, info: StreamInfo, leads: Leads, envelope: Envelope, pause: Callable[[], object]) -> None:
-        self._info, self._leads, self._envelope, self._pause = info, leads, envelope, pause
+    def __init__(self, info: StreamInfo, leads: Leads, envelope: Envelope) -> None:
+        self._info, self._leads, self._envelope = info, leads, envelope
         self._shaper = Shaper(info)
         self._rhythm = Rhythm()
         self._previous: Beat | None = None
         self.families = Families()
         self.n_beats = 0
+        self.reset_sample = NEVER_RESET
 
     def restart(self) -> None:
         """No interval is measured across a break in the stream."""
@@ -79,7 +79,6 @@ class BeatCutter:
         quiet[max(centre - info.samples_in(GUARD_MS), 0) : detection.end - start + info.samples_in(GUARD_MS)] = 0
         survey = leads.survey(start, stop, quiet)
         leads.offer(survey)
-        self._pause()
         good, flaw = self._choose_leads(start, stop, survey)
         if not good.any():
             return None
@@ -87,7 +86,6 @@ class BeatCutter:
             flaw = "the mains hum is not yet measured"
         hum = leads.mains.refined(survey, good)
         potentials_uv = leads.without_hum(start, stop, hum)
-        self._pause()
 
         first = max(centre - self._shaper.reach, 0)
         near_uv = potentials_uv[:, first:] - potentials_uv[:, first : first + 1]
@@ -98,7 +96,6 @@ class BeatCutter:
         lost = start + np.flatnonzero([] if faults is None else faults[0] == Fault.BRIDGED)
         clearance = np.abs(np.append(lost, (start, stop)) - sample).min()
         damaged = bool(clearance < info.samples_in(80))
-        self._pause()
         match = self.families.assign(slopes, good, paced=spike is not None, damaged=damaged)
         spike_sample = None if spike is None else start + first + spike.start
         return Draft(sample, start, potentials_uv, good, hum, match, spike_sample, lost, flaw)
@@ -121,6 +118,8 @@ class BeatCutter:
         alike = match.correlation is None or (
             match.correlation >= AVERAGE_CORRELATION and AVERAGE_GAIN[0] <= match.gain <= AVERAGE_GAIN[1]
         )
+        if family.since is None:
+            family.since = self.n_beats
         self._previous = Beat(
             index=self.n_beats,
             first_sample=start,
@@ -136,9 +135,10 @@ class BeatCutter:
             correlation=match.correlation,
             averageable=alike and not flaw and kind not in (BeatKind.PREMATURE, BeatKind.IRREGULAR),
             flaw=flaw,
-            new_family=not family.announced,
+            new_family=family.since == self.n_beats,
+            family_since=family.since,
+            reset_sample=self.reset_sample,
         )
-        family.announced = True
         self.n_beats += 1
         return Anchored(self._previous, knot, draft.hum)
 

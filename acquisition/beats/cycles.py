@@ -1,7 +1,6 @@
 """Whole cycles, with the baseline drawn through the PQ segments around them, and their running averages."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from acquisition.beats.averages import RunningAverage
@@ -10,7 +9,7 @@ from acquisition.beats.waves import find_waves
 from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.mains import Hum
 from torsomap_core.arrays import Flags, Floats
-from torsomap_core.frames.beats import Average, Beat, BeatKind, Cycle, Waves
+from torsomap_core.frames.beats import NEVER_RESET, Average, Beat, BeatKind, Cycle, Waves
 from torsomap_core.frames.stream import StreamInfo
 
 BEFORE_MS, AFTER_MS = 380, 680  # around the fiducial point
@@ -44,11 +43,9 @@ class _Closed:
 class Cycles:
     """With ``deferred``, no frame is made until ``final_averages``, and only the cycles that those need are kept."""
 
-    def __init__(
-        self, info: StreamInfo, leads: Leads, n_averaged: int, pause: Callable[[], object], *, deferred: bool
-    ) -> None:
+    def __init__(self, info: StreamInfo, leads: Leads, n_averaged: int, *, deferred: bool) -> None:
         self._info, self._leads, self._n_averaged, self._deferred = info, leads, n_averaged, deferred
-        self._pause = pause
+        self._reset_sample = NEVER_RESET
         self._kept: dict[int, deque[_Closed]] = {}
         self._before, self._after = info.samples_in(BEFORE_MS), info.samples_in(AFTER_MS)
         self._averages: dict[int, RunningAverage] = {}
@@ -56,9 +53,12 @@ class Cycles:
         self._open: Anchored | None = None
         self._earlier: Knot | None = None
 
-    def reset_averages(self) -> None:
+    def reset_averages(self, sample: int) -> list[Average]:
+        """Start afresh at ``sample``, and give the deferred averages that end there."""
+        ended = self.final_averages()
         self._averages.clear()
-        self._kept.clear()
+        self._reset_sample = sample
+        return ended
 
     def final_averages(self) -> list[Average]:
         """Each family's average of the cycles that were deferred."""
@@ -134,7 +134,6 @@ class Cycles:
         potentials_uv = self._leads.subtract_hum(closed.recorded_uv, closed.start, closed.hum)
         potentials_uv -= baseline_uv(closed.knots, closed.start, closed.start + potentials_uv.shape[1])
         self._leads.refer(potentials_uv, closed.good)
-        self._pause()
         return potentials_uv
 
     def _frames(self, closed: _Closed) -> list[Cycle | Average]:
@@ -148,7 +147,7 @@ class Cycles:
             waves = _carried_over(average.waves, average.first_sample - start, onset, offset, last)
         if beat.kind is BeatKind.IRREGULAR:  # what stands before the QRS then is no P wave
             waves = Waves(onset, offset, t_offset=waves.t_offset)
-        cycle = Cycle(beat.index, start, potentials_uv, good, beat.family, waves)
+        cycle = Cycle(beat.index, start, potentials_uv, good, beat.family, waves, beat.family_since)
         return [cycle] if average is None else [cycle, average]
 
     def _average(self, closed: _Closed, cycle_uv: Floats) -> Average:
@@ -157,7 +156,6 @@ class Cycles:
             self._averages[beat.family] = RunningAverage(len(good), self._before, self._after, self._n_averaged)
         running = self._averages[beat.family]
         running.add(cycle_uv, beat.fiducial_sample - closed.start, good)
-        self._pause()
         (mean_uv, centre), good = running.mean(), running.good
         if not good.all():
             self._leads.refer(mean_uv, good)
@@ -170,7 +168,17 @@ class Cycles:
         found, found_centre = self._waves[beat.family]
         waves = _carried_over(found, centre - found_centre, onset, offset, mean_uv.shape[1] - 1)
         first_sample = round(beat.fiducial_sample) - centre
-        return Average(beat.index, first_sample, mean_uv, good, beat.family, waves, len(running))
+        return Average(
+            beat.index,
+            first_sample,
+            mean_uv,
+            good,
+            beat.family,
+            waves,
+            len(running),
+            beat.family_since,
+            self._reset_sample,
+        )
 
 
 def _carried_over(waves: Waves, shift: int, qrs_onset: int, qrs_offset: int, last: int) -> Waves:

@@ -27,7 +27,7 @@ class Family:
 
     def __init__(self, number: int, shape: tuple[int, ...]) -> None:
         self.number = number
-        self.announced = False  # whether a beat has gone out under this number since it was given
+        self.since: int | None = None  # the first beat that went out under this number since it was given
         self.support = 0.0
         self.paced_share = 0.0
         self.template = np.zeros(shape, np.float32)
@@ -85,7 +85,7 @@ class Families:
         rival = max(self._families, key=lambda family: family.claim)
         if rival.claim > (holder.claim if afresh else TAKEOVER_RATIO * holder.claim + TAKEOVER_BEATS):
             holder.number, rival.number = rival.number, holder.number
-            holder.announced = rival.announced = False
+            holder.since = rival.since = None
 
     def _best(self, slopes: Floats, good: Flags, needed: float) -> Match | None:
         """The best-supported family that fits well; failing that, the closest one that fits at all."""

@@ -2,10 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from acquisition.beats.cutter import BeatCutter, Draft
-from acquisition.beats.cycles import Anchored, Cycles
+from acquisition.beats.cycles import Cycles
 from acquisition.beats.detector import Detection, Detector
 from acquisition.beats.envelope import Envelope
 from acquisition.conditioning.leads import Leads
@@ -13,26 +13,18 @@ from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.stream import StreamInfo
 
 ELECTION_MS = 3000  # a stream that opens with wide beats is held this long, to learn which shape is dominant
-CYCLE_DELAY_MS = 100  # so that making a cycle does not take a core from the beat's result
 
 
 class BeatStage:
-    """Long work calls ``pause`` every few milliseconds."""
-
-    def __init__(
-        self, info: StreamInfo, leads: Leads, n_averaged: int, pause: Callable[[], object], *, with_cycles: bool
-    ) -> None:
+    def __init__(self, info: StreamInfo, leads: Leads, n_averaged: int, *, with_cycles: bool) -> None:
         self._leads = leads
         self._election = info.samples_in(ELECTION_MS)
         self.envelope = Envelope(info, leads.history)
         self._detector = Detector(self.envelope, leads.usable)
-        self._cutter = BeatCutter(info, leads, self.envelope, pause)
-        self._cycles = Cycles(info, leads, n_averaged, pause, deferred=not with_cycles)
+        self._cutter = BeatCutter(info, leads, self.envelope)
+        self._cycles = Cycles(info, leads, n_averaged, deferred=not with_cycles)
         self._detections: deque[Detection] = deque()
         self._drafts: list[Draft] = []
-        self._cycle_delay = info.samples_in(CYCLE_DELAY_MS)
-        self._latest: Anchored | None = None  # sent, but not yet known to the cycles
-        self._latest_due = 0
 
     @property
     def n_beats(self) -> int:
@@ -42,10 +34,12 @@ class BeatStage:
     def due_at(self) -> int:
         """The sample before which ``advance`` has nothing to give."""
         due = [self._due(self._detections[0])] if self._detections else []
-        return min([self._detector.due_at, *due, *([self._latest_due] if self._latest else [])])
+        return min([self._detector.due_at, *due])
 
-    def reset_averages(self) -> None:
-        self._cycles.reset_averages()
+    def reset_averages(self, sample: int) -> list[Average]:
+        """Start every average afresh. Those that end here, and have not been given yet, are returned."""
+        self._cutter.reset_sample = sample
+        return self._cycles.reset_averages(sample)
 
     def final_averages(self) -> list[Average]:
         return self._cycles.final_averages()
@@ -68,7 +62,7 @@ class BeatStage:
         yield from self._cut(now)
         if self._drafts and now - self._drafts[0].sample >= self._election:
             yield from self._release()
-        if not self._detections and self._latest is None:
+        if not self._detections:
             yield from self._cycles.expire(now)
 
     def close(self) -> Iterator[Beat | Cycle | Average]:
@@ -78,21 +72,14 @@ class BeatStage:
         self._detections.extend(self._detector.review(good, final=True))
         yield from self._cut(math.inf)
         yield from self._release()
-        yield from self._pass_on()
         yield from self._cycles.close(self._leads.history.stop)
 
     def _cut(self, now: float) -> Iterator[Beat | Cycle | Average]:
-        while self._detections:
-            due = self._due(self._detections[0])
-            if now < due:
-                break
+        while self._detections and now >= self._due(self._detections[0]):
             if (draft := self._cutter.draft(self._detections.popleft())) is not None:
                 self._drafts.append(draft)
-                self._latest_due = due + self._cycle_delay
                 if self.n_beats or (len(self._drafts) == 1 and not draft.match.family.is_wide):
                     yield from self._release()
-        if now >= self._latest_due:
-            yield from self._pass_on()
 
     def _due(self, detection: Detection) -> int:
         return max(self._cutter.stop_for(detection), detection.known_at)
@@ -102,11 +89,6 @@ class BeatStage:
         if drafts:
             self._cutter.families.elect(afresh=self.n_beats == 0)
         for draft in drafts:
-            yield from self._pass_on()
-            self._latest = self._cutter.finish(draft)
-            yield self._latest.beat
-
-    def _pass_on(self) -> Iterator[Cycle | Average]:
-        if self._latest is not None:
-            latest, self._latest = self._latest, None
-            yield from self._cycles.push(latest)
+            anchored = self._cutter.finish(draft)
+            yield anchored.beat
+            yield from self._cycles.push(anchored)

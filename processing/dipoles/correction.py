@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from processing.dipoles.fitting import Pause, quadrupole_fields
+from processing.dipoles.fitting import quadrupole_fields
 from processing.dipoles.media import Fields, Medium
 from processing.dipoles.multipoles import MultipoleFitter, principal_components
 from torsomap_core.arrays import Flags, Floats
@@ -28,7 +28,7 @@ class ElectrodeCorrection:
         self._stations_mm = medium.snap(stations_mm.reshape(-1, 3)).reshape(stations_mm.shape)
         self._fields = medium.dipole_fields(self._stations_mm.reshape(-1, 3))
 
-    def correct(self, segments_uv: list[Floats], used: Flags, fitter: MultipoleFitter, pause: Pause) -> Floats:
+    def correct(self, segments_uv: list[Floats], used: Flags, fitter: MultipoleFitter) -> Floats:
         """``(n_used, 3)`` positions that suit the two main components of each ``(n_used, n_samples)`` segment.
 
         Sources and electrodes are fitted in turn.
@@ -39,15 +39,13 @@ class ElectrodeCorrection:
         for with_quadrupoles in _ROUNDS_WITH_QUADRUPOLES:
             fields = self._medium.dipole_fields(stations_mm[rows, chosen])
             if with_quadrupoles:
-                found = fitter.fit(fields, maps, firsts, pause)
-                made, fitted = _potentials(self._fields, found.dipoles.sites_mm, found.moments, pause), found.maps
+                found = fitter.fit(fields, maps, firsts)
+                made, fitted = _potentials(self._fields, found.dipoles.sites_mm, found.moments), found.maps
                 pairs = found.pairs
-                made[firsts] += _potentials(
-                    quadrupole_fields(self._fields), pairs.sites_mm, pairs.strengths[:, 3:], pause
-                )
+                made[firsts] += _potentials(quadrupole_fields(self._fields), pairs.sites_mm, pairs.strengths[:, 3:])
             else:
-                dipoles = fitter.fit_dipoles(fields, maps, pause)
-                made, fitted = _potentials(self._fields, dipoles.sites_mm, dipoles.strengths, pause), dipoles.maps
+                dipoles = fitter.fit_dipoles(fields, maps)
+                made, fitted = _potentials(self._fields, dipoles.sites_mm, dipoles.strengths), dipoles.maps
             made = made.reshape(len(maps), len(used), -1)[:, used]
             made += (fitted - made[:, rows, chosen]).mean(axis=1)[:, None, None]
             misfits = np.sum((made - maps[:, :, None]) ** 2, axis=0)
@@ -55,12 +53,10 @@ class ElectrodeCorrection:
         return np.asarray(stations_mm[rows, chosen])
 
 
-def _potentials(fields: Fields, sites_mm: Floats, strengths: Floats, pause: Pause) -> Floats:
-    potentials = []
-    for site_mm, strength in zip(sites_mm, strengths, strict=True):
-        pause()
-        potentials.append(strength @ fields(site_mm[None])[0])
-    return np.array(potentials)
+def _potentials(fields: Fields, sites_mm: Floats, strengths: Floats) -> Floats:
+    return np.array(
+        [strength @ fields(site_mm[None])[0] for site_mm, strength in zip(sites_mm, strengths, strict=True)]
+    )
 
 
 def _tangents(medium: Medium, electrodes_mm: Floats) -> Floats:

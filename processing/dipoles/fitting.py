@@ -1,15 +1,11 @@
 """One point source for each of many maps: a scan of a grid, then damped Gauss-Newton steps on all maps at once."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from processing.dipoles.media import Fields
 from torsomap_core.arrays import Flags, Floats, Integers
-
-Pause: TypeAlias = Callable[[], object]
 
 _REACH_MM = 110.0  # from the heart's centre: the heart, and the error in placing it
 _CLEARANCE_MM = 15.0
@@ -18,11 +14,7 @@ _PROBE_MM = 0.01
 _MAX_STEPS = 10
 _SETTLED_MM = 0.5
 _SETTLED_GAIN = 2e-3
-_SITES_AT_ONCE = 48  # a few milliseconds of work
-
-
-def no_pause() -> None:
-    """For a caller that has no other thread to give way to."""
+_SITES_AT_ONCE = 48  # bounds the memory that a boundary's fields take
 
 
 class Region:
@@ -82,9 +74,9 @@ def quadrupole_tensors(strengths: Floats) -> Floats:
 class Scan:
     """The best grid point for a map, as a start for :func:`fit_sources`."""
 
-    def __init__(self, fields: Fields, region: Region, pause: Pause) -> None:
+    def __init__(self, fields: Fields, region: Region) -> None:
         self._grid_mm = region.grid_mm
-        self._spans = np.linalg.qr(_centred(_evaluate(fields, region.grid_mm, pause)).transpose(0, 2, 1))[0]
+        self._spans = np.linalg.qr(_centred(_evaluate(fields, region.grid_mm)).transpose(0, 2, 1))[0]
 
     def best_mm(self, maps: Floats) -> Floats:
         """``(n_maps, 3)`` for ``(n_maps, n_points)``."""
@@ -92,7 +84,7 @@ class Scan:
 
 
 def fit_sources(
-    fields: Fields, maps: Floats, start_mm: Floats, region: Region, pause: Pause, *, beside: Floats | None = None
+    fields: Fields, maps: Floats, start_mm: Floats, region: Region, *, beside: Floats | None = None
 ) -> Sources:
     """The least-squares source of each of ``(n_maps, n_points)`` maps. A map's constant, its reference, is free.
 
@@ -102,7 +94,7 @@ def fit_sources(
     centred = _centred(maps)
 
     def solve(sites_mm: Floats, rows: Integers) -> tuple[Floats, Floats]:
-        terms = _evaluate(fields, sites_mm, pause)
+        terms = _evaluate(fields, sites_mm)
         terms = terms if beside is None else np.concatenate([beside[rows], terms], axis=1)
         return _least_squares(_centred(terms), centred[rows])
 
@@ -142,12 +134,9 @@ def _damped_solution(terms: Floats, targets: Floats, damping: Floats) -> Floats:
     return np.linalg.solve(normal + ridge[:, None, None] * np.eye(terms.shape[1]), terms @ targets[:, :, None])[:, :, 0]
 
 
-def _evaluate(fields: Fields, sites_mm: Floats, pause: Pause) -> Floats:
-    pieces = []
-    for start in range(0, len(sites_mm), _SITES_AT_ONCE):
-        pause()
-        pieces.append(fields(sites_mm[start : start + _SITES_AT_ONCE]))
-    return np.concatenate(pieces)
+def _evaluate(fields: Fields, sites_mm: Floats) -> Floats:
+    starts = range(0, len(sites_mm), _SITES_AT_ONCE)
+    return np.concatenate([fields(sites_mm[start : start + _SITES_AT_ONCE]) for start in starts])
 
 
 def _centred(values: Floats) -> Floats:

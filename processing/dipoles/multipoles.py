@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.dipoles.fitting import Pause, Region, Scan, Sources, fit_sources, quadrupole_fields
+from processing.dipoles.fitting import Region, Scan, Sources, fit_sources, quadrupole_fields
 from processing.dipoles.media import Fields
 from torsomap_core.arrays import Floats, Integers
 
@@ -37,20 +37,20 @@ class Multipoles:
 class MultipoleFitter:
     """Starts from scans made for ``fields``, which serve for slightly moved electrodes too."""
 
-    def __init__(self, fields: Fields, region: Region, pause: Pause) -> None:
+    def __init__(self, fields: Fields, region: Region) -> None:
         self.fields, self._region = fields, region
-        self._dipole_scan = Scan(fields, region, pause)
-        self._quadrupole_scan = Scan(quadrupole_fields(fields), region, pause)
+        self._dipole_scan = Scan(fields, region)
+        self._quadrupole_scan = Scan(quadrupole_fields(fields), region)
 
-    def fit_dipoles(self, fields: Fields, maps: Floats, pause: Pause) -> Sources:
-        return fit_sources(fields, maps, self._dipole_scan.best_mm(maps), self._region, pause)
+    def fit_dipoles(self, fields: Fields, maps: Floats) -> Sources:
+        return fit_sources(fields, maps, self._dipole_scan.best_mm(maps), self._region)
 
-    def fit(self, fields: Fields, maps: Floats, paired_rows: Integers, pause: Pause) -> Multipoles:
+    def fit(self, fields: Fields, maps: Floats, paired_rows: Integers) -> Multipoles:
         """A dipole keeps the site that it has alone: a quadrupole can mimic a move, so together they fix none."""
-        dipoles = self.fit_dipoles(fields, maps, pause)
+        dipoles = self.fit_dipoles(fields, maps)
         start_mm = self._quadrupole_scan.best_mm((maps - dipoles.maps)[paired_rows])
         beside = fields(dipoles.sites_mm[paired_rows])
-        pairs = fit_sources(quadrupole_fields(fields), maps[paired_rows], start_mm, self._region, pause, beside=beside)
+        pairs = fit_sources(quadrupole_fields(fields), maps[paired_rows], start_mm, self._region, beside=beside)
         return Multipoles(dipoles, pairs, paired_rows)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.dipoles.correction import ElectrodeCorrection
-from processing.dipoles.fitting import Pause, Region, no_pause, quadrupole_tensors
+from processing.dipoles.fitting import Region, quadrupole_tensors
 from processing.dipoles.media import Medium, Sphere, Torso, Unbounded
 from processing.dipoles.multipoles import MultipoleFitter, Multipoles, principal_components
 from processing.dipoles.windows import COMPONENTS, TERMS, Windows, relative_deviation
@@ -50,8 +50,8 @@ class DipoleAnalysis:
         )
         self._latest: tuple[Flags, MultipoleFitter] | None = None
 
-    def analyse(self, beat: Beat | Cycle | Average, pause: Pause = no_pause) -> DipoleTracks:
-        """Calls ``pause`` every few milliseconds of work. Raises ``UnavailableError`` for a beat it cannot fit."""
+    def analyse(self, beat: Beat | Cycle | Average) -> DipoleTracks:
+        """Raises ``UnavailableError`` for a beat it cannot fit."""
         used = beat.good[self._rows]
         _require_enough(int(used.sum()))
         potentials_uv = beat.potentials_uv[self._rows[used]].astype(np.float64)
@@ -60,14 +60,12 @@ class DipoleAnalysis:
         if qrs_uv.shape[1] < 2 * _N_DIPOLES or not np.ptp(qrs_uv, axis=0).any():
             raise UnavailableError(f"The QRS of beat {beat.index} is flat, or too short for moving dipoles.")
 
-        fitter = self._fitter(used, pause)
+        fitter = self._fitter(used)
         fields, shifts_mm = fitter.fields, None
         if self._correction is not None:
             first, last = (offset + self._info.samples_in(ms) for ms in _T_WAVE_MS)
             segments_uv = [*np.array_split(qrs_uv, 2, axis=1), potentials_uv[:, first:last]]
-            moved_mm = self._correction.correct(
-                [each for each in segments_uv if each.shape[1] > 1], used, fitter, pause
-            )
+            moved_mm = self._correction.correct([each for each in segments_uv if each.shape[1] > 1], used, fitter)
             fields, shifts_mm = self._medium.dipole_fields(moved_mm), np.full((self._info.n_leads, 3), np.nan)
             shifts_mm[self._rows[used]] = moved_mm - self._electrodes_mm[used]
 
@@ -76,7 +74,7 @@ class DipoleAnalysis:
         recorded_uv = windows.cut(qrs_uv)
         maps, courses = principal_components(recorded_uv, _N_DIPOLES)
         stacked = maps.reshape(-1, len(qrs_uv))
-        found = fitter.fit(fields, stacked, np.arange(0, len(stacked), _N_DIPOLES), pause)
+        found = fitter.fit(fields, stacked, np.arange(0, len(stacked), _N_DIPOLES))
 
         sizes = np.linalg.norm(stacked, axis=1, keepdims=True)
         sites_mm = np.where(sizes > _ROUNDING * sizes.max(), found.dipoles.sites_mm, np.nan)
@@ -99,10 +97,10 @@ class DipoleAnalysis:
             electrode_shifts_mm=shifts_mm,
         )
 
-    def _fitter(self, used: Flags, pause: Pause) -> MultipoleFitter:
+    def _fitter(self, used: Flags) -> MultipoleFitter:
         if self._latest is None or not np.array_equal(self._latest[0], used):
             fields = self._medium.dipole_fields(self._electrodes_mm[used])
-            self._latest = used, MultipoleFitter(fields, self._region, pause)
+            self._latest = used, MultipoleFitter(fields, self._region)
         return self._latest[1]
 
 

@@ -23,9 +23,8 @@ _AVERAGE_PERIOD_BEATS = 4  # measuring the long average costs as much as a beat 
 class Micropotentials:
     """Call ``push`` and then ``follow_up`` for each beat. ``unavailable`` says what the stream cannot give, and why."""
 
-    def __init__(self, info: StreamInfo, settings: MicropotentialSettings, *, live: bool = False) -> None:
-        """A ``live`` stage sets up the long average after the first beat, whose result would otherwise wait."""
-        self._info, self._settings = info, settings
+    def __init__(self, info: StreamInfo, settings: MicropotentialSettings) -> None:
+        self._info = info
         self._subspace = BeatSubspace(info, settings.svd_memory_beats)
         self._tracker = BurdenTracker(settings)
         self._burden: Burden | None = None
@@ -44,8 +43,10 @@ class Micropotentials:
             self._residue = ResidueFinder(info, settings)
         except UnavailableError as error:
             self.unavailable["residue"] = str(error)
-        if not live:
-            self._prepare_average()
+        try:
+            self._averager = SignalAverager(info, settings, DerivedLeads(info))
+        except UnavailableError as error:
+            self.unavailable["saecg"] = str(error)
 
     def push(self, beat: Beat) -> BeatResult:
         """The urgent part: this beat's own result."""
@@ -69,7 +70,6 @@ class Micropotentials:
             elif self._late.finds_sites:
                 self.unavailable.pop("late_site", None)
         self._subspace.push(beat)
-        self._prepare_average()
         self._average_changed |= self._averager is not None and self._averager.push(beat, result.late.noise_uv)
         self._burden = self._tracker.push(result)
         if not publish:
@@ -86,13 +86,6 @@ class Micropotentials:
     def reset_average(self) -> None:
         if self._averager is not None:
             self._averager.reset()
-
-    def _prepare_average(self) -> None:
-        if self._averager is None and "saecg" not in self.unavailable:
-            try:
-                self._averager = SignalAverager(self._info, self._settings, DerivedLeads(self._info))
-            except UnavailableError as error:
-                self.unavailable["saecg"] = str(error)
 
     def _frames(self, *, with_average: bool) -> list[Components | Saecg | Burden]:
         saecg = self._averager.result() if with_average and self._averager is not None else None

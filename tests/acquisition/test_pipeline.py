@@ -1,7 +1,6 @@
 """The conditioner as a stage: block size, gaps, markers, latency and the range of streams."""
 
 import dataclasses
-from collections import deque
 from itertools import pairwise
 
 import numpy as np
@@ -73,26 +72,6 @@ def test_block_size_changes_nothing(choices):
     np.testing.assert_allclose(*traces, atol=0.05)
 
 
-def test_blocks_slipped_in_during_beat_work_change_nothing():
-    counts, events = eventful_stream(lambda: 20)
-    conditioner = Conditioner(stream_info(16), ConditioningSettings())
-    waiting, frames, slipped = deque(events), [], []
-
-    def pause():
-        while waiting and isinstance(waiting[0], RawBlock) and (samples := conditioner.slip_in(waiting[0])):
-            slipped.append(waiting.popleft())
-            frames.append(samples)
-
-    while waiting:
-        for frame in conditioner.stream(waiting.popleft(), pause):
-            frames.append(frame)
-    frames += conditioner.flush()
-    expected = condition(counts, events, with_samples=True)
-    assert len(slipped) > 100
-    assert_same_frames(frames, expected)
-    np.testing.assert_equal(*([dataclasses.asdict(one) for one in only(Samples, each)] for each in (frames, expected)))
-
-
 def test_offline_frames_are_the_live_ones_without_samples():
     offline = condition(*eventful_stream(lambda: 700))
     assert not only(Samples, offline)
@@ -102,7 +81,8 @@ def test_offline_frames_are_the_live_ones_without_samples():
 def test_without_cycles_the_beats_and_the_final_averages_are_the_same():
     full, lean = (condition(*eventful_stream(lambda: 700), average_beats=3, with_cycles=each) for each in (True, False))
     assert_same_frames(only(Beat | LeadReport, lean), only(Beat | LeadReport, full))
-    (final,), expected = only(Cycle | Average, lean), only(Average, full)[-1]
+    (*before_reset, final), expected = only(Cycle | Average, lean), only(Average, full)[-1]
+    assert [(each.family, each.reset_sample) for each in (before_reset[0], final)] == [(0, -1), (0, 6007)]
     assert (final.index, final.n_beats, final.first_sample) == (expected.index, 3, expected.first_sample)
     np.testing.assert_allclose(final.potentials_uv, expected.potentials_uv, atol=0.01)
 

@@ -9,15 +9,13 @@ from queue import Empty, SimpleQueue
 from acquisition.pipeline import Conditioner
 from dashboard.server import DashboardServer
 from hardware_sim.subject import Subject, SubjectSettings
-from processing.background import Job
 from processing.heavy import heavy_analyses
-from processing.maps.stage import MapAnalysis
-from processing.micropotentials.stage import Micropotentials
+from processing.stage import ProcessingStage
 from torsomap_core.bus.address import free_address
 from torsomap_core.bus.publisher import Publisher
 from torsomap_core.errors import UnavailableError
-from torsomap_core.frames.beats import Average, Beat, Cycle, Samples
-from torsomap_core.frames.status import AcquisitionStatus, LinkHealth, ProcessingStatus, RecorderStatus
+from torsomap_core.frames.beats import Beat, Cycle, Samples
+from torsomap_core.frames.status import AcquisitionStatus, Action, Command, LinkHealth, ProcessingStatus, RecorderStatus
 from torsomap_core.frames.stream import RawBlock
 from torsomap_core.settings.bus import BusSettings
 from torsomap_core.settings.dashboard import DashboardSettings
@@ -37,27 +35,22 @@ def frames_of(info, events):
     """All that the two nodes would publish, in order, ending with a ``ProcessingStatus``."""
     settings = Settings()
     conditioner = Conditioner(info, settings.conditioning)
-    micropotentials, maps = Micropotentials(info, settings.micropotentials), MapAnalysis(info, settings.maps)
-    frames, job = [info], None
+    stage = ProcessingStage(info, settings, running_results=True)
+    frames, job, has_reference = [info], None, False
     for frame in (frame for event in events for frame in conditioner.push(event)):
-        frames.append(frame)
-        if isinstance(frame, Beat):
-            result = micropotentials.push(frame)
-            frames += [result, *micropotentials.follow_up(frame, result)]
-            if job is None or result.late.verdict == "present":
-                job = Job(frame, result.late, None)
-        elif isinstance(frame, Cycle | Average):
-            frames.append(maps.push(frame))
-            if maps.reference is None and frame.index >= 3:
-                maps.set_reference(frame)
-    unavailable = micropotentials.unavailable | maps.unavailable
+        frames += [frame, *stage.push(frame)]
+        if isinstance(frame, Beat) and (job is None or stage.latest_job.late.verdict == "present"):
+            job = replace(stage.latest_job, components=None)
+        elif isinstance(frame, Cycle) and frame.index >= 3 and not has_reference:
+            has_reference = bool(stage.set_reference(Command(Action.SET_REFERENCE, number=frame.index)))
+    unavailable = stage.unavailable
     for name, prepare in heavy_analyses(info, settings).items():
         try:
             work = prepare()
-            frames += work(job, lambda: None) if job else []
+            frames += work(job) if job else []
         except UnavailableError as error:
             unavailable[name] = str(error)
-    return [*frames, *micropotentials.finish(), ProcessingStatus(0, conditioner.n_beats, 0, 0, unavailable)]
+    return [*frames, *stage.finish(), ProcessingStatus(0, conditioner.n_beats, 0, 0, unavailable)]
 
 
 class Nodes:

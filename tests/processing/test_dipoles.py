@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.heart_models import Body, dipoles_in_sphere, ellipsoid, stream_of
 from benchmarks.map_bodies import front_and_left, single_beat
-from processing.dipoles.fitting import Region, no_pause, quadrupole_tensors
+from processing.dipoles.fitting import Region, quadrupole_tensors
 from processing.dipoles.media import Sphere
 from processing.dipoles.multipoles import MultipoleFitter
 from processing.dipoles.stage import DipoleAnalysis
@@ -45,8 +45,8 @@ def test_a_quadrupole_is_found_beside_a_dipole():
     pair = dipoles_in_sphere(points_mm, site_mm + step_mm, 150) - dipoles_in_sphere(points_mm, site_mm - step_mm, 150)
     true_map = dipoles_in_sphere(points_mm, site_mm, 150)[:, 0] + 4 * pair[:, 2]
     sphere = Sphere(np.zeros(3), 150)
-    fitter = MultipoleFitter(sphere.dipole_fields(points_mm), Region(np.zeros(3), sphere.boundary_mm), no_pause)
-    found = fitter.fit(fitter.fields, true_map[None], np.array([0]), no_pause)
+    fitter = MultipoleFitter(sphere.dipole_fields(points_mm), Region(np.zeros(3), sphere.boundary_mm))
+    found = fitter.fit(fitter.fields, true_map[None], np.array([0]))
     assert np.std(found.maps - true_map) < 0.1 * np.std(found.dipoles.maps - true_map)
     np.testing.assert_allclose(found.moments[0], [1, 0, 0], atol=0.02)
     np.testing.assert_allclose(
@@ -62,9 +62,8 @@ def test_a_moving_dipole_is_recovered_within_5_mm_at_40_db(analysis):
     noisy_uv = np.pad(clean_uv + 0.01 * clean_uv.std(axis=0) * rng.standard_normal(clean_uv.shape), ((0, 0), (30, 30)))
     cycle = without(single_beat(noisy_uv, slice(30, 120)), [5, 28])
     live = Beat(7, 500, cycle.potentials_uv, cycle.good, 570, 530.2, 619.8, None, None, 0, BeatKind.NORMAL, None, True)
-    pauses = []
-    tracks = analysis.analyse(live, lambda: pauses.append(None))
-    assert (tracks.index, tracks.first_sample) == (7, 530) and len(pauses) > 10
+    tracks = analysis.analyse(live)
+    assert (tracks.index, tracks.first_sample) == (7, 530)
     np.testing.assert_allclose(tracks.times_ms, np.arange(17) * 5 + 4.5)
     assert np.linalg.norm(tracks.positions_mm[::2, 0] - sites_mm, axis=1).max() < 5
     np.testing.assert_allclose(tracks.moments[::2, 0], moments, atol=0.5)

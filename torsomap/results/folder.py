@@ -10,10 +10,11 @@ from typing import Any
 
 from torsomap.results.arrays import BeatArrays, save_frames
 from torsomap.results.summary import Summary
-from torsomap.results.tables import BEAT_COLUMNS, EVENT_COLUMNS, CsvTable
+from torsomap.results.tables import EVENT_COLUMNS, CsvTable
 from torsomap_core.errors import InputError
 from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.measures import MEASURES
 
 _RESULT_NAMES = ("summary.json", "beats.csv", "events.csv", "report.html")
 _SIDE_NAMES = ("truth.csv", "truth.json", "arrays")
@@ -37,7 +38,7 @@ class ResultFolder:
         set_aside(folder, _RESULT_NAMES + _SIDE_NAMES * (with_truth or (folder / "events.csv").exists()))
         self.path = folder
         with ExitStack() as files:
-            self._beats = files.enter_context(closing(CsvTable(folder / "beats.csv", BEAT_COLUMNS)))
+            self._beats = files.enter_context(closing(CsvTable(folder / "beats.csv", (each.name for each in MEASURES))))
             self._events = files.enter_context(closing(CsvTable(folder / "events.csv", EVENT_COLUMNS)))
             self._arrays = files.enter_context(closing(BeatArrays(folder / "arrays", info)))
             self._files = files.pop_all()
@@ -56,7 +57,7 @@ class ResultFolder:
         for event in events:
             self._events.add(event)
         if isinstance(frame, BeatResult):
-            self._beats.add(value(frame) for _, value in BEAT_COLUMNS.values())
+            self._beats.add(measure.value(frame) for measure in MEASURES)
             self._arrays.add(frame)
 
     def finish(self, summary: Mapping[str, Any]) -> None:

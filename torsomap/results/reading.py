@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torsomap.results.summary import FORMAT_VERSION
-from torsomap.results.tables import BEAT_COLUMNS
 from torsomap_core.errors import InputError
+from torsomap_core.measures import MEASURES, N_FIRST_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
     """A finished run: ``summary`` as in ``summary.json``, and ``beats`` with an array for each column of ``beats.csv``.
 
-    A number that is unavailable is NaN.
+    A number that is unavailable is NaN, and such a text is empty, as in a column that is newer than the folder.
     """
 
     folder: Path
@@ -57,11 +57,16 @@ def load_results(folder: Path | str) -> Results:
     path = Path(folder) / "beats.csv"
     try:
         with path.open(newline="", encoding="utf-8") as file:
-            rows = list(csv.DictReader(file))
-        beats: dict[str, NDArray[Any]] = {
-            name: np.array([kind(row[name] or ("nan" if kind is float else "")) for row in rows], dtype=kind)
-            for name, (kind, _) in BEAT_COLUMNS.items()
-        }
+            reader = csv.DictReader(file)
+            rows = list(reader)
+        stored = reader.fieldnames or ()
+        if missing := [measure.name for measure in MEASURES[:N_FIRST_COLUMNS] if measure.name not in stored]:
+            raise KeyError(missing[0])
+        beats = {measure.name: _column(measure.kind, [row.get(measure.name) for row in rows]) for measure in MEASURES}
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is not as torsomap wrote it ({error!r}). Analyse the recording again.") from None
     return Results(Path(folder), summary, beats)
+
+
+def _column(kind: type, cells: list[str | None]) -> NDArray[Any]:
+    return np.array([kind(cell or ("nan" if kind is float else "")) for cell in cells], dtype=kind)

@@ -14,6 +14,7 @@ from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Gap, Marker, StreamInfo
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
+from torsomap_core.shapes import Shapes
 
 FORMAT_VERSION = 1
 BAD_SHARE = 0.1  # of the run, for a lead that has recovered to be listed all the same
@@ -38,6 +39,7 @@ class Summary:
         self._info = info
         self._verdicts: dict[int, Counter[Verdict]] = {}
         self._averages = LatestAverages()
+        self._shapes = Shapes()
         self._leads: LeadReport | None = None
         self._bad_samples: Counter[str] = Counter()
         self._unavailable: dict[str, str] = {}
@@ -61,7 +63,7 @@ class Summary:
                 self._verdicts.setdefault(frame.family, Counter())[frame.late.verdict] += 1
                 if frame.late.verdict is Verdict.INDETERMINATE:
                     self._doubts[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
-            case Beat() if frame.new_family:  # its number may have been another shape's until now
+            case Beat() if self._shapes.is_new(frame):  # its number may have been another shape's until now
                 if frame.family in self._verdicts:
                     text = f"family {frame.family} is another shape from here on"
                     return [(frame.qrs_onset_sample / rate_hz, None, "family", text)]

@@ -6,6 +6,7 @@ from enum import StrEnum
 from torsomap_core.arrays import Flags, Floats
 
 MAX_FAMILIES = 10
+NEVER_RESET = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,8 @@ class Beat:
     averageable: bool  # whether it may enter its family's average
     flaw: str = ""  # why the stretch after the QRS cannot be trusted; empty when it can
     new_family: bool = False  # the family's number stands for this shape from now on: forget what it held before
+    family_since: int = 0  # the index of the beat that had ``new_family``, for whoever missed that one
+    reset_sample: int | None = None  # of the latest Reset average, or NEVER_RESET; None if the sender does not say
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,7 @@ class Cycle:
     good: Flags
     family: int
     waves: Waves
+    family_since: int = 0  # as in ``Beat``
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,3 +115,5 @@ class Average:
     family: int
     waves: Waves
     n_beats: int
+    family_since: int = 0  # as in ``Beat``
+    reset_sample: int | None = None

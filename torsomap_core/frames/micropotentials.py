@@ -1,6 +1,6 @@
 """What the processing node finds in each beat, and in the long average."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from torsomap_core.arrays import Floats
@@ -62,6 +62,7 @@ class BeatResult:
     kind: BeatKind
     late: LatePotential
     residue: Residue | None
+    measures: dict[str, float] = field(default_factory=dict)  # those declared with ``computed_by``, by name
     doubts: tuple[Doubt, ...] = ()  # all that stand at this beat; what they withhold has been taken out
 
 

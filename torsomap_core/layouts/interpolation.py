@@ -54,11 +54,6 @@ class _Skin:
 _skin = cache(_Skin)
 
 
-def prepare_skin() -> None:
-    """Do now the part of the work that is the same for every stream."""
-    _skin()
-
-
 class SkinInterpolator:
     """Interpolates a stream's maps on the template's skin. Get one from :func:`skin_interpolator`.
 

@@ -1,0 +1,79 @@
+"""The per-beat measures. From each declaration follow its column of ``beats.csv``, the API, a trend and the report."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+from torsomap_core.frames.micropotentials import BeatResult
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One figure or word for each beat.
+
+    Parameters
+    ----------
+    name
+        The column, which ends in its unit.
+    kind
+        ``float`` or ``str``; ``int`` only for what every beat of every release has.
+    title, unit
+        A number that has a title gets a trend, on the page and in the report, and its quartiles in the summary.
+    read
+        Takes the value from a ``BeatResult`` that holds it in a field.
+    computed_by
+        Or ``"module:function"``, a ``function(info, beat, result)`` that gives a number, or None. The processing stage
+        calls it for every beat, and the number travels in ``BeatResult.measures``.
+    """
+
+    name: str
+    kind: type = float
+    title: str = ""
+    unit: str = ""
+    read: Callable[[BeatResult], Any] | None = None
+    computed_by: str = ""
+
+    def value(self, result: BeatResult) -> Any:
+        """None where it is unavailable."""
+        return result.measures.get(self.name) if self.read is None else self.read(result)
+
+    def number(self, result: BeatResult) -> float:
+        """NaN where it is unavailable."""
+        value = self.value(result)
+        return math.nan if value is None else float(value)
+
+
+def _site(axis: int) -> Callable[[BeatResult], Any]:
+    return lambda result: None if result.late.site_mm is None else result.late.site_mm[axis]
+
+
+N_FIRST_COLUMNS = 19  # every result folder has these; an older one lacks some of the rest
+
+# In the order of the columns: add at the end.
+MEASURES: tuple[Measure, ...] = (
+    Measure("time_s", read=attrgetter("time_s")),
+    Measure("qrs_onset_s", read=attrgetter("qrs_onset_s")),
+    Measure("qrs_offset_s", read=attrgetter("qrs_offset_s")),
+    Measure("family", int, read=attrgetter("family")),
+    Measure("noise_uv", title="Noise", unit="µV", read=attrgetter("late.noise_uv")),
+    Measure("residue_rms_uv", title="Residue", unit="µV", read=lambda result: result.residue and result.residue.rms_uv),
+    Measure("late_score", read=attrgetter("late.score")),
+    Measure("late_uv", read=attrgetter("late.amplitude_uv")),
+    Measure("late_verdict", str, read=attrgetter("late.verdict")),
+    Measure("reason", str, read=attrgetter("late.reason")),
+    Measure("beat", int, read=attrgetter("index")),
+    Measure("kind", str, read=attrgetter("kind")),
+    Measure("rr_ms", title="RR interval", unit="ms", read=attrgetter("rr_ms")),
+    Measure("late_threshold", read=attrgetter("late.threshold")),
+    Measure("late_duration_ms", read=attrgetter("late.duration_ms")),
+    Measure("late_detectable_uv", read=attrgetter("late.detectable_uv")),
+    Measure("late_site_x_mm", read=_site(0)),
+    Measure("late_site_y_mm", read=_site(1)),
+    Measure("late_site_z_mm", read=_site(2)),
+)
+
+
+def trended_measures() -> list[Measure]:
+    return [measure for measure in MEASURES if measure.title]
