@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from acquisition.files.opening import open_recording
+from acquisition.whole_beats import typical_beat
 from benchmarks.heart_models import Body, centred, stream_of
 from benchmarks.map_bodies import chest_sites, dalhousie_nodes_mm, front_and_left, single_beat
 from benchmarks.markdown import print_head, print_row
@@ -14,7 +15,6 @@ from benchmarks.shared_data import DATA
 from processing.maps.derived import DerivedLeads
 from processing.maps.measures import pearson_correlation
 from processing.maps.stage import MapAnalysis
-from torsomap.cycles import typical_beat
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.maps import TWELVE_LEADS
 from torsomap_core.geometry.template import fit_template

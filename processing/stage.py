@@ -15,7 +15,7 @@ from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.micropotentials import BeatResult, Components, LatePotential, Verdict
 from torsomap_core.frames.status import Command
-from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
+from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 from torsomap_core.shapes import Shapes
@@ -50,7 +50,10 @@ class ProcessingStage:
 
     def push(self, frame: object) -> Iterator[Any]:
         """The results of any frame of the stream, each as soon as it is made. Run it to its end."""
+        reset_sample = self._averages.reset_sample
         self._averages.add(frame)
+        if self._averages.reset_sample != reset_sample:  # by a marker or, if that was lost, by a later frame
+            self._micropotentials.reset_average()
         match frame:
             case Beat():
                 yield from self._take_beat(frame)
@@ -58,8 +61,6 @@ class ProcessingStage:
                 if isinstance(frame, Cycle):
                     self._cycles.append(frame)
                 yield self._maps.push(frame)
-            case Marker(kind=MarkerKind.RESET_AVERAGE):
-                self._micropotentials.reset_average()
 
     def finish(self, *, heavy: bool = False) -> Iterator[Any]:
         """The final results; with ``heavy``, the dominant average's heart map and dipoles too."""

@@ -6,6 +6,7 @@ The names in ``__all__`` are the supported API. Each is loaded when first used, 
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from torsomap.shadowing import require_ours as _require_ours
 from torsomap.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -54,9 +55,17 @@ _HOMES = {
     "torsomap_core.settings.loading": ("load_settings",),
     "torsomap_core.settings.settings": ("Settings",),
 }
+_PACKAGES_NEEDED = {
+    "analyze": ("acquisition", "processing"),
+    "analyze_cohort": ("acquisition", "processing"),
+    "Analysis": ("acquisition", "processing"),
+    "open_recording": ("acquisition",),
+    "load_scenario": ("hardware_sim",),
+}
 
 
 def __getattr__(name: str) -> Any:
+    _require_ours(*_PACKAGES_NEEDED.get(name, ()))
     if name in ("frames", "methods"):
         return importlib.import_module(f"torsomap.{name}")
     for module, names in _HOMES.items():

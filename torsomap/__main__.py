@@ -2,6 +2,9 @@
 
 import sys
 
+from torsomap.shadowing import require_ours
+from torsomap_core.errors import InputError
+
 INTERRUPTED = 130
 
 
@@ -12,6 +15,12 @@ def main() -> None:
         cli.main()
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except ImportError:  # under ``python -m``, the working folder comes before our packages
+        try:
+            require_ours("acquisition", "processing", "dashboard", "hardware_sim")
+        except InputError as error:
+            sys.exit(f"Error: {error}")
+        raise
 
 
 if __name__ == "__main__":

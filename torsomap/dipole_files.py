@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.whole_beats import typical_beat
 from processing.dipoles.stage import DipoleAnalysis
-from torsomap.cycles import typical_beat
 from torsomap.results.folder import make_folder, set_aside
 from torsomap.results.plain_files import write_columns, write_summary
 from torsomap_core.errors import InputError, UnavailableError

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from acquisition.files.opening import open_recording
+from acquisition.whole_beats import TypicalBeat, whole_beats
 from processing.maps.reference import ReferenceBeat
 from processing.maps.stage import MapAnalysis
-from torsomap.cycles import TypicalBeat, whole_beats
 from torsomap.results.folder import make_folder, set_aside
 from torsomap.results.plain_files import write_columns, write_summary
 from torsomap.results.tables import CsvTable

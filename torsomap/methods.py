@@ -2,6 +2,11 @@
 
 from pathlib import Path
 
+from torsomap.shadowing import require_ours
+
+require_ours("acquisition", "processing")
+
+from acquisition import whole_beats
 from processing.dipoles.stage import DipoleAnalysis
 from processing.heart.stage import HeartAnalysis
 from processing.maps.measures import (
@@ -16,7 +21,6 @@ from processing.maps.measures import (
 )
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.residue import component_residue, vcg_residue
-from torsomap import cycles
 from torsomap.api import with_source
 from torsomap_core.frames.beats import Average, Cycle
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
@@ -67,7 +71,7 @@ def typical_beat(
 ) -> tuple[StreamInfo, Cycle | Average]:
     """A family's last average; or, from a file of two seconds or less, its one beat, whose ``qrs_ms`` may be given."""
     chosen = with_source(settings, recording, layout=layout, rate_hz=rate_hz, unit=unit)
-    return cycles.typical_beat(chosen, qrs_ms=qrs_ms, family=family)
+    return whole_beats.typical_beat(chosen, qrs_ms=qrs_ms, family=family)
 
 
 def cycle_maps(

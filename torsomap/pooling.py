@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+from acquisition.whole_beats import typical_beat
 from processing.maps.basis import Basis, BasisBuilder
-from torsomap.cycles import typical_beat
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.settings.settings import Settings
 

@@ -10,8 +10,8 @@ from acquisition.files.binary import ByteFile, open_bytes
 from acquisition.files.edf.annotations import record_onset_s
 from acquisition.files.edf.header import RECORD_COUNT_OFFSET, Header, pack_field, read_header
 from acquisition.files.formats.xdf_chunks import MAGIC, whole_chunks
-from acquisition.files.locking import try_lock
 from torsomap_core.errors import InputError
+from torsomap_core.locking import try_lock
 
 _COPY_BYTES = 1 << 20
 

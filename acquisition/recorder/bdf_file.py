@@ -16,9 +16,9 @@ from acquisition.files.edf.encoder import Encoder, Record
 from acquisition.files.edf.header import RECORD_COUNT_OFFSET, pack_field
 from acquisition.files.edf.storage import Identity, plan_storage
 from acquisition.files.edf.supplement import opening_line, supplement_path
-from acquisition.files.locking import try_lock
 from torsomap_core.frames.stream import Marker, RawBlock, SourceEvent, StreamInfo
 from torsomap_core.layouts.table import write_layout
+from torsomap_core.locking import try_lock
 
 _SYNC_EVERY_S = 1.0
 

@@ -1,11 +1,12 @@
 """The little that a trend and a waterfall need of each beat."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.measures import trended_measures
 
 WATERFALL_MS = np.arange(0.0, 100.0, 1.0)
 ENVELOPE_MS = 8.0
@@ -23,6 +24,7 @@ class BeatRow:
     residue_uv: float
     rate_bpm: float
     envelope: Floats
+    measures: dict[str, float] = field(default_factory=dict)  # those that have a trend, by name
 
     @classmethod
     def from_result(cls, result: BeatResult, rate_hz: float) -> "BeatRow":
@@ -42,6 +44,7 @@ class BeatRow:
             residue_uv=np.nan if result.residue is None else result.residue.rms_uv,
             rate_bpm=60_000 / result.rr_ms if result.rr_ms else np.nan,
             envelope=envelope,
+            measures={measure.name: measure.number(result) for measure in trended_measures()},
         )
 
 

@@ -78,7 +78,7 @@ def test_an_average_that_no_longer_stands_is_neither_drawn_nor_stored(mapped_fra
     assert kept_after(*mapped_frames) == (average, average)
     assert kept_after(*([Marker(0, MarkerKind.RESET_AVERAGE)] if cause == "reset" else takeover)) == (None, None)
     assert "maps_0" not in summary.last
-    fresh = replace(average, index=average.index + 1)
+    fresh = replace(average, index=average.index + 1, reset_sample=0 if cause == "reset" else None)
     assert kept_after(fresh) == (fresh, fresh)
 
 

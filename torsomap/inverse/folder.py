@@ -10,10 +10,10 @@ import numpy as np
 
 from acquisition.files.opening import open_recording
 from acquisition.files.recording import Recording
+from acquisition.skin_blocks import SkinBlock, skin_blocks
+from acquisition.whole_beats import TypicalBeat, find_qrs, is_single_beat, whole_beats
 from processing.heart.own_transfer import node_names
 from processing.heart.stage import HeartAnalysis
-from torsomap.cycles import TypicalBeat, find_qrs, is_single_beat, whole_beats
-from torsomap.inverse.blocks import SkinBlock, skin_blocks
 from torsomap.inverse.potentials import PotentialsWriter
 from torsomap.results.folder import make_folder, set_aside
 from torsomap.results.plain_files import write_columns, write_summary

@@ -6,10 +6,10 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from acquisition.skin_blocks import SkinBlock
 from processing.heart.inverse import InverseSolver
 from processing.heart.model import MIN_ELECTRODES, ForwardModel
 from processing.heart.own_transfer import node_names
-from torsomap.inverse.blocks import SkinBlock
 from torsomap_core.arrays import Flags
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import StreamInfo

@@ -11,6 +11,7 @@ from typing import Any
 from torsomap.results.arrays import BeatArrays, save_frames
 from torsomap.results.summary import Summary
 from torsomap.results.tables import EVENT_COLUMNS, CsvTable
+from torsomap.shadowing import require_ours
 from torsomap_core.errors import InputError
 from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.stream import StreamInfo
@@ -33,6 +34,8 @@ class ResultFolder:
     """Results already in ``folder`` are moved to ``previous/N`` in it, never overwritten."""
 
     def __init__(self, folder: Path, info: StreamInfo, *, report: bool, with_truth: bool = False) -> None:
+        if report:
+            require_ours("dashboard")
         make_folder(folder)
         # In a folder without results of ours, a truth file or an arrays folder stays, unless we need the name.
         set_aside(folder, _RESULT_NAMES + _SIDE_NAMES * (with_truth or (folder / "events.csv").exists()))
@@ -59,6 +62,8 @@ class ResultFolder:
         if isinstance(frame, BeatResult):
             self._beats.add(measure.value(frame) for measure in MEASURES)
             self._arrays.add(frame)
+        for name, average in self.summary.just_ended.items():
+            save_frames(self.path / "arrays" / f"{name}.npz", {name: average})
 
     def finish(self, summary: Mapping[str, Any]) -> None:
         """Write what needs the whole run. A folder without ``summary.json`` is one whose run did not finish."""

@@ -30,7 +30,8 @@ class Results:
         folder = self.folder / "arrays"
         if (path := folder / f"{name}.npy").exists():
             return np.asarray(np.load(path, mmap_mode="r"))
-        with np.load(folder / "final.npz") as final:
+        earlier = folder / f"{name.partition('.')[0]}.npz"  # an average that a reset ended
+        with np.load(earlier if earlier.exists() else folder / "final.npz") as final:
             if name not in final:
                 names = [*sorted(path.stem for path in folder.glob("*.npy")), *final]
                 raise InputError(f"{self.folder} has no array called {name!r}. It has: {', '.join(names)}.")

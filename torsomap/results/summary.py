@@ -5,8 +5,9 @@ import re
 from collections import Counter
 from typing import Any
 
+from torsomap.results.spread import Spreads
 from torsomap.version import VERSION
-from torsomap_core.frames.beats import Beat, LeadReport, LeadState
+from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
@@ -32,9 +33,15 @@ Event = tuple[float, float | None, str, str]
 
 
 class Summary:
-    """Takes every frame of a run, in bounded memory. ``last`` keeps the latest of each kind that is worth storing."""
+    """Takes every frame of a run, in bounded memory. ``last`` keeps the latest of each kind that is worth storing.
+
+    ``just_ended`` holds the averages that a reset ended with the last frame, by the names to store them under.
+    """
 
     def __init__(self, info: StreamInfo) -> None:
+        self.just_ended: dict[str, Average] = {}
+        self._ended: dict[tuple[int, int], dict[str, Any]] = {}
+        self._spreads = Spreads()
         self._last: dict[str, Any] = {}
         self._info = info
         self._verdicts: dict[int, Counter[Verdict]] = {}
@@ -57,9 +64,10 @@ class Summary:
     def add(self, frame: Any) -> list[Event]:
         """The events that this frame brings: time, duration, kind and text."""
         rate_hz = self._info.rate_hz
-        self._averages.add(frame)
+        self.just_ended = {self._name_ended(average): average for average in self._averages.add(frame)}
         match frame:
             case BeatResult():
+                self._spreads.add(frame)
                 self._verdicts.setdefault(frame.family, Counter())[frame.late.verdict] += 1
                 if frame.late.verdict is Verdict.INDETERMINATE:
                     self._doubts[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
@@ -107,10 +115,18 @@ class Summary:
             "indeterminate_reasons": dict(self._doubts.most_common(_REASONS_KEPT)),
             "families": {str(family): _burden(counts) for family, counts in sorted(self._verdicts.items())},
             "saecg": _saecg(self._last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
+            "measures": self._spreads.as_dict(),
+            "earlier_averages": list(self._ended.values()),
             "unavailable": self._unavailable,
             "labels": list(info.labels),
             "settings": settings.for_the_record(),
         }
+
+    def _name_ended(self, average: Average) -> str:
+        stretch = average.index if average.reset_sample is None else average.reset_sample
+        entry = self._ended.setdefault((stretch, average.family), {"name": f"earlier_average_{len(self._ended) + 1}"})
+        entry.update(family=average.family, last_beat=average.index, n_beats=average.n_beats)
+        return str(entry["name"])
 
     def _add_leads(self, report: LeadReport) -> list[Event]:
         before = self._leads.states if self._leads else (LeadState.GOOD,) * len(report.states)

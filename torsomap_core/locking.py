@@ -1,4 +1,4 @@
-"""An advisory lock, by which ``repair`` knows a file that is still being recorded."""
+"""An advisory lock, by which one process knows that another is still writing a file or a folder."""
 
 import sys
 

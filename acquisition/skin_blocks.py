@@ -7,7 +7,7 @@ import numpy as np
 
 from acquisition.files.recording import Recording
 from acquisition.pipeline import Conditioner
-from torsomap.cycles import LONGEST_SINGLE_BEAT_S, included_leads
+from acquisition.whole_beats import LONGEST_SINGLE_BEAT_S, included_leads
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import LeadReport, LeadState, Samples
 from torsomap_core.frames.stream import Gap, RawBlock
