@@ -35,7 +35,7 @@ LAYOUT_NAMES = (
 
 def load_layout(name_or_csv: str | Path) -> Layout:
     """A built-in layout by its name, or the user's own from a table of ``label,x_mm,y_mm,z_mm``."""
-    if isinstance(name_or_csv, str) and (built_in := _built_in(re.sub(r"[-_ ]", "", name_or_csv).lower())):
+    if isinstance(name_or_csv, str) and (built_in := _built_in(name_or_csv)):
         return built_in
     if not os.path.isfile(name_or_csv):  # noqa: PTH113 - unlike Path.is_file, it takes any text
         raise InputError(
@@ -47,6 +47,10 @@ def load_layout(name_or_csv: str | Path) -> Layout:
     return read_layout(Path(name_or_csv))
 
 
+def is_built_in(name: str) -> bool:
+    return _built_in(name) is not None
+
+
 def default_layout(n_leads: int) -> Layout:
     """A layout round the whole chest with exactly ``n_leads`` electrodes, labelled E1 onwards."""
     for family in ("octahedral", "strips", "spiral"):
@@ -56,6 +60,7 @@ def default_layout(n_leads: int) -> Layout:
 
 
 def _built_in(name: str) -> Layout | None:
+    name = re.sub(r"[-_ ]", "", name).lower()
     if name in _STANDARD:
         landmarks_mm = template_landmarks_mm()
         labels = tuple(landmark.removeprefix("frank_") for landmark in _STANDARD[name])

@@ -1,0 +1,1 @@
+"""The review page: one session a tab, and the views that only review has."""

@@ -1,0 +1,116 @@
+"""Each beat's result, put together again from its rows of ``beats.csv`` and of the arrays."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from torsomap.results.reading import Results
+from torsomap_core.arrays import Flags, Floats
+from torsomap_core.errors import InputError
+from torsomap_core.frames.beats import BeatKind
+from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Residue, Verdict
+from torsomap_core.tables.writer import plain_cell
+
+_QUIET_TAIL_MS = 30  # the end of a waveform, which a late potential seldom reaches
+
+
+class StoredBeats:
+    """Beats are addressed by their row. ``columns`` are those of ``beats.csv``."""
+
+    def __init__(self, results: Results) -> None:
+        self.columns = results.beats
+        self.times_s: Floats = self.columns["time_s"]
+        self._rate_hz = float(results.summary["rate_hz"])
+        folder = results.folder / "arrays"
+        try:
+            # Mapped, so that a long run costs no memory; and held open, so that a re-analysis may move the files.
+            self._arrays: dict[str, NDArray[Any]] = {
+                path.stem: np.load(path, mmap_mode="r") for path in folder.glob("*.npy")
+            }
+            self._first_lag = round(float(self._arrays.pop("curve_time_ms")[0]) * self._rate_hz / 1000)
+            if len(self._arrays["late_map_uv"]) != len(self):
+                raise ValueError("it has other beats than beats.csv")
+        except (OSError, ValueError, KeyError, EOFError) as error:
+            raise InputError(f"{folder} is not as torsomap wrote it ({error}). Analyse the recording again.") from None
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    def row_of(self, beat: int) -> int:
+        """The row of the beat with this number."""
+        if not len(rows := np.flatnonzero(self.columns["beat"] == beat)):
+            numbers = f"0 to {self.columns['beat'].max()}" if len(self) else "none"
+            raise InputError(f"There is no beat {beat}. The beats of this run: {numbers}.")
+        return int(rows[0])
+
+    def nearest(self, time_s: float) -> int:
+        return int(np.abs(self.times_s - time_s).argmin())
+
+    def between(self, start_s: float, stop_s: float) -> range:
+        first, stop = np.searchsorted(self.times_s, [start_s, stop_s])
+        return range(first, stop)
+
+    def leads_used(self, row: int) -> Flags | None:
+        """``(n_leads,)``: the leads that the analysis trusted in this beat, if it left a map that tells."""
+        residue_uv = self._map("residue_map_uv", row)
+        return None if residue_uv is None else np.isfinite(residue_uv)
+
+    def result(self, row: int) -> BeatResult:
+        cells = {name: column[row].item() for name, column in self.columns.items()}
+        cells = {name: None if isinstance(cell, float) and math.isnan(cell) else cell for name, cell in cells.items()}
+        return BeatResult(
+            index=cells["beat"],
+            first_sample=round(cells["qrs_onset_s"] * self._rate_hz),
+            time_s=cells["time_s"],
+            qrs_onset_s=cells["qrs_onset_s"],
+            qrs_offset_s=cells["qrs_offset_s"],
+            rr_ms=cells["rr_ms"],
+            family=cells["family"],
+            kind=BeatKind(cells["kind"]),
+            late=self._late(row, cells),
+            residue=self._residue(row, cells),
+        )
+
+    def _late(self, row: int, cells: dict[str, Any]) -> LatePotential:
+        first_sample, waveform_uv = self._curve("late_waveform_uv", row)
+        noise_uv = cells.get("late_waveform_noise_uv")
+        if noise_uv is None and waveform_uv is not None:  # older folders do not hold it
+            noise_uv = float(np.sqrt(np.mean(waveform_uv[-round(_QUIET_TAIL_MS * self._rate_hz / 1000) :] ** 2)))
+        site_mm = [cells[f"late_site_{axis}_mm"] for axis in "xyz"]
+        return LatePotential(
+            Verdict(cells["late_verdict"]),
+            plain_cell(cells["reason"]),
+            score=cells["late_score"],
+            threshold=cells["late_threshold"],
+            amplitude_uv=cells["late_uv"],
+            duration_ms=cells["late_duration_ms"],
+            noise_uv=cells["noise_uv"],
+            detectable_uv=cells["late_detectable_uv"],
+            first_sample=first_sample,
+            waveform_uv=waveform_uv,
+            waveform_noise_uv=noise_uv,
+            map_uv=self._map("late_map_uv", row),
+            site_mm=None if None in site_mm else np.array(site_mm),
+        )
+
+    def _residue(self, row: int, cells: dict[str, Any]) -> Residue | None:
+        first_sample, curve_uv = self._curve("residue_curve_uv", row)
+        filtered_uv, map_uv = self._curve("residue_filtered_uv", row)[1], self._map("residue_map_uv", row)
+        if first_sample is None or curve_uv is None or filtered_uv is None or map_uv is None:
+            return None
+        return Residue(first_sample, cells["residue_rms_uv"], curve_uv, filtered_uv, map_uv)
+
+    def _map(self, name: str, row: int) -> Floats | None:
+        values = np.array(self._arrays[name][row])
+        return values if np.isfinite(values).any() else None
+
+    def _curve(self, name: str, row: int) -> tuple[int | None, Floats | None]:
+        """The known part of a curve, and its first sample."""
+        values = self._map(name, row) if name in self._arrays else None
+        if values is None:
+            return None, None
+        known = np.flatnonzero(np.isfinite(values))
+        origin = round(float(self.columns["qrs_offset_s"][row]) * self._rate_hz)
+        return origin + self._first_lag + int(known[0]), values[known[0] : known[-1] + 1]
