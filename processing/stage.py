@@ -6,6 +6,7 @@ from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any
 
+from processing.doubts.withholding import withheld_methods
 from processing.heavy import Job, heavy_analyses
 from processing.maps.reference import ReferenceBeat
 from processing.maps.stage import MapAnalysis
@@ -46,7 +47,11 @@ class ProcessingStage:
     @property
     def unavailable(self) -> dict[str, str]:
         """Why a method cannot run, under its name."""
-        return self._micropotentials.unavailable | self._maps.unavailable | self._heavy_unavailable
+        return self._micropotentials.unavailable | self._maps.unavailable | self._heavy_unavailable | self._withheld
+
+    @property
+    def _withheld(self) -> dict[str, str]:
+        return withheld_methods(self._micropotentials.doubts.standing)
 
     def push(self, frame: object) -> Iterator[Any]:
         """The results of any frame of the stream, each as soon as it is made. Run it to its end."""
@@ -68,7 +73,7 @@ class ProcessingStage:
             yield self._noted(frame)
         if not self._running_results:
             yield from map(self._maps.push, self._averages.by_family.values())
-        if heavy and self._averages.dominant is not None:
+        if heavy and self._averages.dominant is not None and "heart" not in self._withheld:
             job = Job(self._averages.dominant, self._typical_late(), self._components)
             for name, prepare in heavy_analyses(self._info, self._settings).items():
                 try:
@@ -101,7 +106,7 @@ class ProcessingStage:
         if result.family == 0 and result.late.verdict is not Verdict.INDETERMINATE:
             self._late.append(result.late)
         yield from map(self._noted, self._micropotentials.follow_up(beat, result, publish=self._running_results))
-        self.latest_job = Job(beat, result.late, self._components)
+        self.latest_job = None if "heart" in self._withheld else Job(beat, result.late, self._components)
 
     def _measured(self, beat: Beat, result: BeatResult) -> BeatResult:
         values = {name: compute(self._info, beat, result) for name, compute in self._measures.items()}

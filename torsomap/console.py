@@ -59,10 +59,15 @@ def run_and_show(
         print("Press Ctrl-C to stop.", flush=True)
 
     def show_status(collector: "Collector") -> None:
+        for doubt in collector.doubts:
+            if doubt.title not in told:
+                told.add(doubt.title)
+                console.print(Text(f"Doubt ({doubt.kind}): {doubt.text}"), soft_wrap=True)
         if console.is_terminal:
             line.update(Text(_status_line(collector)))
 
     tune_process()
+    told: set[str] = set()
     console = Console()
     with Live(console=console, transient=True, refresh_per_second=2, auto_refresh=console.is_terminal) as line:
         summary = run_live(
@@ -105,6 +110,8 @@ def print_summary(summary: Mapping[str, Any], out: Path | None) -> None:
         )
     elif summary["n_beats"]:
         print(f"Averaged ECG: unavailable ({saecg['reason']})")
+    for doubt in summary["doubts"]:
+        print(f"Doubt ({doubt['kind']}{'' if doubt['standing'] else ', lifted before the end'}): {doubt['text']}")
     if summary["bad_leads"]:
         print(f"Bad leads: {', '.join(summary['bad_leads'])}")
     if "lost_samples" in summary:
@@ -140,4 +147,4 @@ def _status_line(collector: "Collector") -> str:
             parts.append(status.link.message)
     if (result := collector.latest_result) is not None:
         parts.append(f"late potential {result.late.verdict}")
-    return " | ".join(parts)
+    return " | ".join([*parts, *(f"DOUBT: {doubt.title}" for doubt in collector.doubts)])

@@ -135,6 +135,7 @@ class BeatCutter:
             correlation=match.correlation,
             averageable=alike and not flaw and kind not in (BeatKind.PREMATURE, BeatKind.IRREGULAR),
             flaw=flaw,
+            doubts=self._leads.doubts.standing,
             new_family=family.since == self.n_beats,
             family_since=family.since,
             reset_sample=self.reset_sample,

@@ -112,4 +112,5 @@ class Leads:
             mains_uv=quality.mains_uv,
             mains_hz=mains_hz,
             conditioning="; ".join([*steps, "baseline from the silent stretches", "no other filter"]),
+            doubts=self.doubts.standing,
         )

@@ -129,4 +129,4 @@ def _describe_leads(info: StreamInfo, events: list[SourceEvent], settings: Condi
     for label, state, reason in zip(info.labels, report.states, report.reasons, strict=True):
         if state is not LeadState.GOOD:
             lines.append(f"          {label}: {state} ({reason})")
-    return lines
+    return lines + [f"Doubt     {doubt.text}" for doubt in report.doubts]

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from processing.doubts.withholding import withhold_from_average, withhold_from_beat
 from processing.maps.derived import DerivedLeads
 from processing.micropotentials.burden import BurdenTracker
 from processing.micropotentials.late import LateDetector
@@ -11,6 +12,7 @@ from processing.micropotentials.residue import ResidueFinder
 from processing.micropotentials.saecg import SignalAverager
 from processing.micropotentials.sources import FEWEST_ELECTRODES
 from processing.subspace.beats import BeatSubspace
+from torsomap_core.doubts import DoubtBook
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, LatePotential, Saecg, Verdict
@@ -24,6 +26,7 @@ class Micropotentials:
     """Call ``push`` and then ``follow_up`` for each beat. ``unavailable`` says what the stream cannot give, and why."""
 
     def __init__(self, info: StreamInfo, settings: MicropotentialSettings) -> None:
+        self.doubts = DoubtBook()
         self._info = info
         self._subspace = BeatSubspace(info, settings.svd_memory_beats)
         self._tracker = BurdenTracker(settings)
@@ -50,6 +53,7 @@ class Micropotentials:
 
     def push(self, beat: Beat) -> BeatResult:
         """The urgent part: this beat's own result."""
+        self.doubts.set("acquisition", beat.doubts)
         if self._late is None:
             late = LatePotential(Verdict.INDETERMINATE, f"unavailable: {self.unavailable['late']}")
         else:
@@ -57,9 +61,10 @@ class Micropotentials:
         residue = None if self._residue is None else self._residue.find(beat)
         samples = [beat.fiducial_sample, beat.qrs_onset_sample, beat.qrs_offset_sample]
         time_s, onset_s, offset_s = np.divide(samples, self._info.rate_hz).tolist()
-        return BeatResult(
+        result = BeatResult(
             beat.index, beat.first_sample, time_s, onset_s, offset_s, beat.rr_ms, beat.family, beat.kind, late, residue
         )
+        return withhold_from_beat(result, self.doubts.standing)
 
     def follow_up(self, beat: Beat, result: BeatResult, *, publish: bool = True) -> list[Components | Saecg | Burden]:
         """Learn from the beat just pushed. Without ``publish``, only a burden that carries an event is returned."""
@@ -89,4 +94,5 @@ class Micropotentials:
 
     def _frames(self, *, with_average: bool) -> list[Components | Saecg | Burden]:
         saecg = self._averager.result() if with_average and self._averager is not None else None
+        saecg = saecg and withhold_from_average(saecg, self.doubts.standing)
         return [frame for frame in (self._subspace.components(), saecg, self._burden) if frame is not None]

@@ -25,6 +25,7 @@ COLUMNS = (
     "bad_leads",
     *(f"{group}_{name}" for group, names in _GROUPED.items() for name in names),
     "folder",
+    "doubts",
 )
 
 
@@ -57,11 +58,15 @@ def analyze_cohort(
         with closing(on_cluster(left, scheduler) if scheduler and left else on_local_cores(left, jobs)) as outcomes:
             for task, error in outcomes:
                 row = rows[task] = _row(task, error)
-                progress(task.recording, row["error"] or f"{row['n_beats']} beats", len(rows), len(tasks))
+                progress(task.recording, row["error"] or _outcome(row), len(rows), len(tasks))
     finally:
         table = [rows.get(task) or _blank_row(task, "pending") for task in tasks]
         _write(folder / TABLE_NAME, table)
     return table
+
+
+def _outcome(row: dict[str, Any]) -> str:
+    return f"{row['n_beats']} beats" + (f"; in doubt ({row['doubts']})" if row["doubts"] else "")
 
 
 def _blank_row(task: Task, status: str) -> dict[str, Any]:
@@ -81,6 +86,7 @@ def _row(task: Task, error: str) -> dict[str, Any]:
         "bad_leads": "; ".join(summary["bad_leads"]),
         **{f"{group}_{name}": summary[group][name] for group, names in _GROUPED.items() for name in names},
         "folder": f"recordings/{task.folder.name}",
+        "doubts": "; ".join(f"{doubt['kind']}: {doubt['title']}" for doubt in summary.get("doubts", ())),
     }
 
 

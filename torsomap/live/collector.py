@@ -15,6 +15,7 @@ from torsomap_core.bus.codec import TOPICS
 from torsomap_core.bus.subscriber import Message, Subscriber
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Beat, Cycle, Samples
+from torsomap_core.frames.doubts import Doubt
 from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.status import AcquisitionStatus, ProcessingStatus
 from torsomap_core.frames.stream import Gap, StreamInfo
@@ -58,6 +59,10 @@ class Collector:
     @property
     def n_results(self) -> int:
         return self._ledger.n_results
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return self._summary.doubts.standing if self._summary else ()
 
     @property
     def acquisition_ended(self) -> bool:

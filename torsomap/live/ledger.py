@@ -53,4 +53,5 @@ class BeatLedger:
             kind=beat.kind,
             late=SKIPPED,
             residue=None,
+            doubts=beat.doubts,
         )

@@ -25,6 +25,11 @@ class Results:
     summary: dict[str, Any]
     beats: dict[str, NDArray[Any]]
 
+    @property
+    def doubts(self) -> list[dict[str, Any]]:
+        """Why the input may not be trusted: each has ``kind``, ``text`` and ``leads``. Empty for a sound recording."""
+        return list(self.summary.get("doubts", ()))
+
     def array(self, name: str) -> NDArray[Any]:
         """A per-beat array such as ``late_map_uv``, or a field of a last frame such as ``average_0.potentials_uv``."""
         folder = self.folder / "arrays"

@@ -7,6 +7,7 @@ from typing import Any
 
 from torsomap.results.spread import Spreads
 from torsomap.version import VERSION
+from torsomap_core.doubts import DoubtLog, as_record
 from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import DipoleTracks
@@ -41,6 +42,7 @@ class Summary:
     def __init__(self, info: StreamInfo) -> None:
         self.just_ended: dict[str, Average] = {}
         self._ended: dict[tuple[int, int], dict[str, Any]] = {}
+        self.doubts = DoubtLog()
         self._spreads = Spreads()
         self._last: dict[str, Any] = {}
         self._info = info
@@ -51,7 +53,7 @@ class Summary:
         self._bad_samples: Counter[str] = Counter()
         self._unavailable: dict[str, str] = {}
         self._gap_samples = 0
-        self._doubts: Counter[str] = Counter()
+        self._reasons: Counter[str] = Counter()
 
     @property
     def last(self) -> dict[str, Any]:
@@ -63,6 +65,14 @@ class Summary:
 
     def add(self, frame: Any) -> list[Event]:
         """The events that this frame brings: time, duration, kind and text."""
+        time_s = getattr(frame, "time_s", getattr(frame, "first_sample", 0) / self._info.rate_hz)
+        doubts: list[Event] = [
+            (time_s, None, "doubt", doubt.text if raised else f"lifted: {doubt.title}")
+            for doubt, raised in self.doubts.add(frame)
+        ]
+        return doubts + self._add(frame)
+
+    def _add(self, frame: Any) -> list[Event]:
         rate_hz = self._info.rate_hz
         self.just_ended = {self._name_ended(average): average for average in self._averages.add(frame)}
         match frame:
@@ -70,7 +80,7 @@ class Summary:
                 self._spreads.add(frame)
                 self._verdicts.setdefault(frame.family, Counter())[frame.late.verdict] += 1
                 if frame.late.verdict is Verdict.INDETERMINATE:
-                    self._doubts[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
+                    self._reasons[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
             case Beat() if self._shapes.is_new(frame):  # its number may have been another shape's until now
                 if frame.family in self._verdicts:
                     text = f"family {frame.family} is another shape from here on"
@@ -108,11 +118,12 @@ class Summary:
             "gap_samples": self._gap_samples,
             "n_beats": verdicts.total(),
             "bad_leads": bad,
+            "doubts": [as_record(doubt, standing=standing) for doubt, standing in self.doubts.of_the_run(n_samples)],
             "mains_hz": self._leads and _number(self._leads.mains_hz),
             "conditioning": self._leads and self._leads.conditioning,
             "n_components": components and int(components.signal_rank),
             "late": _burden(verdicts),
-            "indeterminate_reasons": dict(self._doubts.most_common(_REASONS_KEPT)),
+            "indeterminate_reasons": dict(self._reasons.most_common(_REASONS_KEPT)),
             "families": {str(family): _burden(counts) for family, counts in sorted(self._verdicts.items())},
             "saecg": _saecg(self._last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
             "measures": self._spreads.as_dict(),
@@ -132,9 +143,13 @@ class Summary:
         before = self._leads.states if self._leads else (LeadState.GOOD,) * len(report.states)
         for label in self._bad_now():
             self._bad_samples[label] += report.first_sample - (self._leads.first_sample if self._leads else 0)
-        self._leads = report
         time_s = report.first_sample / self._info.rate_hz
-        return [
+        rhythm: list[Event] = []
+        if report.uncounted != (self._leads.uncounted if self._leads else ""):
+            text = f"cannot count beats: {report.uncounted}" if report.uncounted else "beats are counted again"
+            rhythm.append((time_s, None, "rhythm", text))
+        self._leads = report
+        return rhythm + [
             (time_s, None, "lead", f"{label}: {state}" + (f" ({reason})" if reason else ""))
             for label, earlier, state, reason in zip(
                 self._info.labels, before, report.states, report.reasons, strict=True

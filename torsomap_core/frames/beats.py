@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from torsomap_core.arrays import Flags, Floats
+from torsomap_core.frames.doubts import Doubt
 
 MAX_FAMILIES = 10
 NEVER_RESET = -1
@@ -42,6 +43,8 @@ class LeadReport:
     mains_uv: Floats
     mains_hz: float | None
     conditioning: str  # the reference and the filters in force, in words
+    doubts: tuple[Doubt, ...] = ()
+    uncounted: str = ""  # why beats cannot be counted at present; empty when they can
 
 
 class BeatKind(StrEnum):
@@ -78,6 +81,8 @@ class Beat:
     new_family: bool = False  # the family's number stands for this shape from now on: forget what it held before
     family_since: int = 0  # the index of the beat that had ``new_family``, for whoever missed that one
     reset_sample: int | None = None  # of the latest Reset average, or NEVER_RESET; None if the sender does not say
+    doubts: tuple[Doubt, ...] = ()
+    low_pass_hz: float | None = None  # where a filter upstream cuts the signal off, if one does
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What the doubts about the input do to the results."""
