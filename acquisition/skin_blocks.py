@@ -28,7 +28,7 @@ def skin_blocks(recording: Recording, settings: Settings, *, conditioned: bool) 
     info = recording.info
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
     size = max(1, round(LONGEST_SINGLE_BEAT_S * info.rate_hz))
-    included = included_leads(info, settings.conditioning.exclude)
+    included = included_leads(info, (*settings.conditioning.exclude, *recording.excluded_at(start)))
     if not conditioned:
         for first in range(start, stop, size):
             yield _block(info.leads_uv(recording.read(first, min(first + size, stop))), included)

@@ -51,7 +51,8 @@ def whole_beats(
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
     if is_single_beat(recording):
         potentials_uv = info.leads_uv(recording.read(start, stop))
-        yield _single_beat(info, potentials_uv, start, settings.conditioning.exclude, qrs_ms)
+        excluded = (*settings.conditioning.exclude, *recording.excluded_at(start))
+        yield _single_beat(info, potentials_uv, start, excluded, qrs_ms)
         return
     if qrs_ms is not None:
         raise InputError(

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from torsomap_core.arrays import Counts
+from torsomap_core.frames.doubts import Doubt, StatedFilters
 from torsomap_core.frames.stream import ChannelKind, Gap, Marker
 from torsomap_core.layouts.labels import electrode_labels
 from torsomap_core.layouts.layout import Layout
 
 _log = logging.getLogger(__name__)
 MAX_FILE_CHANNELS = 4096
+OTHER_SENSOR = "other"  # for a channel that the format itself sets apart from the biopotentials
 
 ReadCounts = Callable[[int, int], Counts]
 """``read(start, stop)`` gives ``(n_channels, stop - start)``. What it gives inside a gap means nothing."""
@@ -21,6 +23,7 @@ class FileChannel:
     """A channel as its file describes it: ``count * scale + offset`` is in ``unit``, which is empty if not stated.
 
     ``sensor`` is the file's word for its type (ECG, EEG). Only our own recordings state a ``kind``.
+    ``is_bad`` is the file's own flag, and ``is_named`` is false where the label was made up for it.
     """
 
     label: str
@@ -30,6 +33,9 @@ class FileChannel:
     rails: tuple[int, int] | None = None
     sensor: str = ""
     kind: ChannelKind | None = None
+    is_bad: bool = False
+    is_named: bool = True
+    filters: StatedFilters | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Signals:
     gaps: tuple[Gap, ...] = ()
     markers: tuple[Marker, ...] = ()
     name: str = ""
+    doubts: tuple[Doubt, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,13 @@ class Recording:
                 counts[:, gap.first_sample - start : gap.first_sample - start + gap.n_samples] = np.nan
         return counts
 
+    def excluded_at(self, sample: int) -> tuple[str, ...]:
+        """The labels of the leads that the file itself has off, excluded or marked as bad at this sample."""
+        states = LeadStates()
+        for marker in self.markers[: bisect_right(self.markers, sample, key=_first_sample)]:
+            states.note(marker)
+        return tuple(marker.text for marker in states.restated(sample) if marker.text in self.info.labels)
+
     def events(self, start: int = 0, stop: int | None = None, block_samples: int = 1024) -> Iterator[SourceEvent]:
         """Blocks, gaps and markers as a source gives them. Leads that are off or excluded at ``start`` come first."""
         start, stop = self._clip(start, stop)

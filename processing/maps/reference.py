@@ -13,7 +13,7 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Average, Cycle, Waves
 from torsomap_core.frames.maps import Comparison
-from torsomap_core.frames.stream import MAX_RATE_HZ, MIN_RATE_HZ, StreamInfo
+from torsomap_core.frames.stream import LEAST_STATED_RATE_HZ, MAX_RATE_HZ, StreamInfo
 from torsomap_core.layouts.labels import label_key
 
 _KIND = "reference beat"
@@ -49,7 +49,7 @@ class ReferenceBeat:
             labels = tuple(str(label) for label in arrays["labels"])
             potentials_uv, rate_hz = checked(arrays["potentials_uv"], len(labels), -1), float(arrays["rate_hz"])
             onset, offset, *others = (int(limit) for limit in checked(arrays["waves"], 5))
-            if not (0 <= onset < offset <= potentials_uv.shape[1] and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ):
+            if not (0 <= onset < offset <= potentials_uv.shape[1] and LEAST_STATED_RATE_HZ <= rate_hz <= MAX_RATE_HZ):
                 raise ValueError("its rate or its QRS limits are impossible")
             waves = Waves(onset, offset, *(None if limit < 0 else limit for limit in others))
             placed = "positions_mm" in arrays

@@ -24,8 +24,8 @@ Overrides = Annotated[list[str] | None, _option("--set", "GROUP.NAME=VALUE", "An
 
 Source = Annotated[str | None, _option("--source", "SOURCE", "A recording, a serial port, or a device as KIND:WHERE.")]
 Layout = Annotated[str | None, _option("--layout", "NAME_OR_CSV", "Electrode positions, matched to channels by label.")]
-Rate = Annotated[float | None, _option("--rate", "HZ", "Sampling rate, where the input gives none.")]
-Unit = Annotated[str | None, _option("--unit", "UNIT", "uV, mV or V, where the input gives none.")]
+Rate = Annotated[float | None, _option("--rate", "HZ", "Sampling rate. It overrides what a file states.")]
+Unit = Annotated[str | None, _option("--unit", "UNIT", "uV, mV or V. It overrides what a file states.")]
 Channels = Annotated[str | None, _option("--channels", "A,B,E*", "Labels or patterns of the ECG channels.")]
 Start = Annotated[float | None, _option("--start", "SECONDS", "Where in the file to start.")]
 Stop = Annotated[float | None, _option("--stop", "SECONDS", "Where in the file to stop.")]

@@ -13,6 +13,7 @@ from torsomap_core.frames.doubts import Doubt, StatedFilters
 
 MAX_LEADS = 512
 MIN_RATE_HZ = 250
+LEAST_STATED_RATE_HZ = 0.99 * MIN_RATE_HZ  # a nominal 250 Hz is often stated as it was measured, such as 249.89
 MAX_RATE_HZ = 16_384
 
 
@@ -102,7 +103,7 @@ class StreamInfo:
             raise InputError(
                 f"{self.source} has {self.n_leads} leads; at most {MAX_LEADS} are handled. Choose some with --channels."
             )
-        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+        if not LEAST_STATED_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
             raise InputError(
                 f"{self.source} is sampled at {self.rate_hz:g} Hz; analysis needs {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz. "
                 "Record or resample within that range."

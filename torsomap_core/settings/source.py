@@ -9,8 +9,8 @@ from torsomap_core.settings.base import SettingsGroup
 class SourceSettings(SettingsGroup):
     address: str = Field(default="", description="A file, or a device as KIND:WHERE.")
     layout: str | None = Field(default=None, description="A layout's name, or a CSV of electrode positions.")
-    rate_hz: float | None = Field(default=None, gt=0, description="Sampling rate, where the source gives none.")
-    unit: str | None = Field(default=None, description="Unit of the values, where the source gives none.")
+    rate_hz: float | None = Field(default=None, gt=0, description="Sampling rate; it overrides a file's own.")
+    unit: str | None = Field(default=None, description="Unit of the values; it overrides a file's own.")
     channels: tuple[str, ...] = Field(default=(), description="Labels or patterns of the ECG channels to analyse.")
     start_s: float = Field(default=0.0, ge=0, description="Where in a file to start.")
     stop_s: float | None = Field(default=None, gt=0, description="Where in a file to stop.")

@@ -11,6 +11,7 @@ from acquisition.files.binary import ByteFile, open_bytes
 from acquisition.files.contents import Contents, FileChannel, Signals
 from acquisition.files.edf.header import Header, SignalHeader, parse_field, read_header
 from acquisition.files.edf.own import read_own
+from acquisition.files.edf.prefilter import parse_prefilter
 from acquisition.files.edf.records import read_annotations, read_digits
 from acquisition.files.edf.storage import FORMAT_VERSION, find_identity, read_storage
 from acquisition.files.timeline import open_gaps
@@ -77,7 +78,8 @@ def _make_channel(file: ByteFile, signal: SignalHeader) -> FileChannel:
         return FileChannel(signal.label, "uncalibrated")
     scale = (high - low) / (highest - lowest)
     sensor = signal.transducer.partition(" ")[0]
-    return FileChannel(signal.label, signal.unit, scale, low - lowest * scale, (int(lowest), int(highest)), sensor)
+    rails, filters = (int(lowest), int(highest)), parse_prefilter(signal.prefilter)
+    return FileChannel(signal.label, signal.unit, scale, low - lowest * scale, rails, sensor, filters=filters)
 
 
 def _open_pauses(

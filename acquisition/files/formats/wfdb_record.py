@@ -1,11 +1,12 @@
 """WFDB records: any number of signal files, rates and segments."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
-from itertools import accumulate, groupby
+from itertools import accumulate, count, groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from acquisition.files.binary import open_bytes, unpack_24
 from acquisition.files.contents import Contents, FileChannel, ReadCounts, Signals
 from acquisition.files.formats.wfdb_header import WfdbHeader, WfdbSignal, read_header
 from acquisition.files.timeline import MAX_GAP_SAMPLES
+from acquisition.files.units import microvolts_per
 from torsomap_core.arrays import Counts, Integers
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Gap
@@ -117,13 +119,13 @@ def _open_groups(path: Path, header: WfdbHeader, files: ExitStack) -> tuple[Sign
     parts: list[_SignalFile] = []
     for _, signals in groupby(header.signals, key=lambda signal: signal.file):
         parts.append(_SignalFile(path, list(signals), sum(len(part.signals) for part in parts), files))
-    held = {part.file.path: count for part in parts if (count := part.count_frames()) is not None}
+    held = {part.file.path: n_held for part in parts if (n_held := part.count_frames()) is not None}
     n_frames = header.n_frames or min(held.values(), default=0)
-    for name, count in held.items():
-        if count < n_frames:
+    for name, n_held in held.items():
+        if n_held < n_frames:
             raise InputError(
-                f"{name} is truncated: it holds {count} samples of each signal, and {path.name} announces {n_frames}. "
-                f"Copy it again, or put {count} as the length on the header's first line."
+                f"{name} is truncated: it holds {n_held} samples of each signal, and {path.name} announces {n_frames}. "
+                f"Copy it again, or put {n_held} as the length on the header's first line."
             )
     return tuple(
         Signals(
@@ -154,7 +156,7 @@ def _join_segments(path: Path, header: WfdbHeader) -> Signals:
         raise InputError(f"{path} announces {header.n_frames} samples, and its segments {starts[-1]}. Mend either.")
     if (n_absent := sum(length for name, length in header.segments if name == "~")) > MAX_GAP_SAMPLES:
         raise InputError(f"{path} has gaps of {n_absent} samples. Mend them, or open its segments by themselves.")
-    channels: dict[str, FileChannel] = {}
+    channels: dict[tuple[str, int], FileChannel] = {}
     parts, gaps = [], []
     for (name, length), start in zip(header.segments, starts, strict=False):
         if name == "~" and length:
@@ -166,16 +168,14 @@ def _join_segments(path: Path, header: WfdbHeader) -> Signals:
                 raise InputError(f"{part_path} is a nested or multi-rate segment. Open that segment by itself.")
             if part.rate_hz and header.rate_hz and part.rate_hz != header.rate_hz:
                 raise InputError(f"{path} states {header.rate_hz:g} Hz, and {name} {part.rate_hz:g} Hz. Mend either.")
-            for signal in part.signals:
-                first = channels.setdefault(
-                    signal.channel.label, FileChannel(signal.channel.label, signal.channel.unit)
-                )
-                if first.unit != signal.channel.unit:
+            for key, signal in zip(_signal_keys(part), part.signals, strict=True):
+                first = channels.setdefault(key, FileChannel(signal.channel.label, signal.channel.unit))
+                if _conversion(signal.channel.unit, first.unit) is None:
                     raise InputError(f"{path}: {first.label} changes its unit in {name}. Open that segment by itself.")
             with ExitStack() as files:
                 _open_groups(part_path, part, files)
             parts.append((start, start + length, part_path, part))
-    rows = {label: row for row, label in enumerate(channels)}
+    rows = {key: row for row, key in enumerate(channels)}
 
     def read(start: int, stop: int) -> Counts:
         values = np.full((len(rows), stop - start), np.nan)
@@ -183,10 +183,21 @@ def _join_segments(path: Path, header: WfdbHeader) -> Signals:
             if (begin := max(first, start)) < (end := min(last, stop)):
                 with ExitStack() as files:  # there may be more segments than a process may hold open
                     (group,) = _open_groups(part_path, part, files)
-                    for channel, counts in zip(group.channels, group.read(begin - first, end - first), strict=True):
-                        values[rows[channel.label], begin - start : end - start] = (
-                            counts * channel.scale + channel.offset
-                        )
+                    stored = group.read(begin - first, end - first)
+                for key, channel, counts in zip(_signal_keys(part), group.channels, stored, strict=True):
+                    factor = _conversion(channel.unit, channels[key].unit)
+                    values[rows[key], begin - start : end - start] = (counts * channel.scale + channel.offset) * factor
         return values
 
     return Signals(tuple(channels.values()), header.rate_hz, starts[-1], read, tuple(gaps))
+
+
+def _signal_keys(segment: WfdbHeader) -> list[tuple[str, int]]:
+    """Signals are matched between segments by label, and those that share one by their order."""
+    seen: defaultdict[str, count[int]] = defaultdict(count)
+    return [(signal.channel.label, next(seen[signal.channel.label])) for signal in segment.signals]
+
+
+def _conversion(unit: str, wanted: str) -> float | None:
+    size_uv, wanted_uv = microvolts_per(unit), microvolts_per(wanted)
+    return size_uv / wanted_uv if size_uv and wanted_uv else 1.0 if unit == wanted else None

@@ -34,6 +34,15 @@ def initials(labels, layout=None, **options):
         ("V5,V2", {"layout": "RA,LA,V5,V2"}, "dd"),
         ("Fp1,Cz,II,E1,Status", {"patterns": ["cz", "I*"]}, "oedos"),
         ("Fp1,Cz,Status", {"patterns": ["*"]}, "ees"),
+        ("ECG I-Ref,II-REF,LeadIII,ECG_aVR,ECG Lead V1,V2-WCT,DII,MDC_ECG_LEAD_V3,\u2161,ECG100C", {}, "d" * 10),
+        ("D1,D2,D3,aVR,C1,C6", {}, "dddddd"),
+        ("D1,D2,D3,C1,C6", {}, "eeeee"),
+        ("RA-Ref,LA-Ref,V1-Ref", {}, "eee"),
+        ("I,V1,CS 1-2,CS9-10,HIS D,HISp,HRA,RVa d,ABL D,Map 1-2,Lasso 3-4,RA 1-2,CS3", {}, "dd" + "o" * 11),
+        ("II,CS1,CS2,CS5,T 1-2", {}, "doooo"),
+        ("II,CS5,RV4", {}, "ddd"),
+        ("A1-1,A1-2,LV1,RV1", {}, "eeee"),
+        ("UNI 01,BIP 01,AUX 1-1,TRIGGERS,COUNTER,Sample Index,Time,Chest belt", {}, "edosssso"),
     ],
 )
 def test_kinds(labels, options, expected):
@@ -52,9 +61,9 @@ def test_leads_are_scaled_to_microvolts_and_repeated_labels_told_apart():
 
 @pytest.mark.parametrize(
     ("stated", "given", "cause"),
-    [("", None, "no unit of voltage for V1"), ("mV", "uV", "but --unit says"), ("", "volt-ish", "not a voltage")],
+    [("", None, "no unit of voltage for V1"), ("", "volt-ish", "not a voltage")],
 )
-def test_a_unit_is_never_guessed_or_overruled(stated, given, cause):
+def test_a_unit_is_never_guessed(stated, given, cause):
     channels = [FileChannel("V1", stated)]
     with pytest.raises(InputError, match=cause):
         scale_channels("file", channels, find_kinds(channels), given)

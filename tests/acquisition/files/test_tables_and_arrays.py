@@ -43,7 +43,6 @@ def test_a_table_takes_its_rate_and_unit_from_where_they_are_stated(tmp_path, na
         ("", {"unit": "uV"}, "--rate HZ"),
         ("", {"rate_hz": 500}, "--unit"),
         ("Heart rate: 72\n", {"unit": "uV"}, "--rate HZ"),
-        ("fs = 250\n", {"unit": "uV", "rate_hz": 500}, "sampled at 250 Hz, but --rate says 500"),
         ("", {"unit": "uV", "rate_hz": 500, "channels": ("V9",)}, "no channel 'V9'"),
         ("", {"options": {"strem": 1}}, "no option 'strem'"),
     ],
