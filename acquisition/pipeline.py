@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from acquisition.beats.overruling import Overruling
 from acquisition.beats.stage import BeatStage
 from acquisition.conditioning.history import Fault
 from acquisition.conditioning.leads import Leads
@@ -31,13 +32,21 @@ class Conditioner:
     """
 
     def __init__(
-        self, info: StreamInfo, settings: ConditioningSettings, *, with_samples: bool = True, with_cycles: bool = True
+        self,
+        info: StreamInfo,
+        settings: ConditioningSettings,
+        *,
+        with_samples: bool = True,
+        with_cycles: bool = True,
+        overruling: Overruling | None = None,
     ) -> None:
         info.require_analysable()
         self._info = info
         self._leads = Leads(info, settings)
         self._history = self._leads.history
-        self._beats = BeatStage(info, self._leads, settings.average_beats, with_cycles=with_cycles)
+        self._beats = BeatStage(
+            info, self._leads, settings.average_beats, with_cycles=with_cycles, overruling=overruling
+        )
         self._trace = LiveTrace(info, self._leads.reference) if with_samples else None
         self._review_samples = info.samples_in(REVIEW_MS)
         self._markers: list[Marker] = []

@@ -17,6 +17,7 @@ COMMANDS = (
     "demo",
     "run",
     "analyze",
+    "reanalyze",
     "batch",
     "maps",
     "basis",

@@ -1,16 +1,21 @@
 """A recording through the same stages as a live run, at full speed."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from acquisition.beats.overruling import Overruling
+from acquisition.corrected_events import corrected_events, require_leads
 from acquisition.files.opening import open_recording
+from acquisition.files.recording import Recording
 from acquisition.pipeline import Conditioner
 from processing.stage import ProcessingStage
 from torsomap.results.folder import ResultFolder
+from torsomap.results.origin import keep_layout, recording_entry
+from torsomap_core.corrections import Correction, for_the_record
 from torsomap_core.errors import InputError
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import RawBlock, SourceEvent, StreamInfo
@@ -25,11 +30,20 @@ class Analysis:
     ``with_cycles`` adds every ``Cycle`` and running ``Average``, which takes longer.
     """
 
-    def __init__(self, info: StreamInfo, settings: Settings | None = None, *, with_cycles: bool = False) -> None:
+    def __init__(
+        self,
+        info: StreamInfo,
+        settings: Settings | None = None,
+        *,
+        with_cycles: bool = False,
+        _overruling: Overruling | None = None,
+    ) -> None:
         info.require_analysable()
         settings = settings or Settings()
         self._info = info
-        self._conditioner = Conditioner(info, settings.conditioning, with_samples=False, with_cycles=with_cycles)
+        self._conditioner = Conditioner(
+            info, settings.conditioning, with_samples=False, with_cycles=with_cycles, overruling=_overruling
+        )
         self._stage = ProcessingStage(info, settings, running_results=False)
 
     def push(self, event: SourceEvent) -> list[Any]:
@@ -52,21 +66,45 @@ class Analysis:
 
 
 def analyze_recording(
-    settings: Settings, out: Path, *, report: bool = True, progress: Callable[[float], object] | None = None
+    settings: Settings,
+    out: Path,
+    *,
+    report: bool = True,
+    progress: Callable[[float], object] | None = None,
+    corrections: Sequence[Correction] = (),
 ) -> dict[str, Any]:
     """Analyse ``settings.source`` into the folder ``out``, and return the summary. ``progress`` gets the share done."""
-    with closing(open_recording(settings.source)) as recording, threadpool_limits(1):
-        info = recording.info
-        analysis = Analysis(info, settings)
-        start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
+    with closing(open_recording(settings.source)) as recording:
+        return analyze_opened(recording, settings, out, report=report, progress=progress, corrections=corrections)
+
+
+def analyze_opened(
+    recording: Recording,
+    settings: Settings,
+    out: Path,
+    *,
+    report: bool = True,
+    progress: Callable[[float], object] | None = None,
+    corrections: Sequence[Correction] = (),
+    entries: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """As ``analyze_recording``, on a recording that is open. ``entries`` go into the summary, over its own."""
+    info, overruling = recording.info, Overruling(corrections)
+    require_leads(corrections, info.labels)
+    start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
+    events = recording.events(start, stop, info.samples_in(_BLOCK_MS))
+    with threadpool_limits(1):
+        analysis = Analysis(info, settings, _overruling=overruling)
         with closing(ResultFolder(out, info, report=report)) as results:
-            for event in recording.events(start, stop, info.samples_in(_BLOCK_MS)):
+            keep_layout(out, info, settings.source.layout)
+            for event in corrected_events(events, corrections, info, settings.conditioning.exclude):
                 for frame in analysis.push(event):
                     results.add(frame)
                 if progress is not None:
-                    progress((event.first_sample - start) / max(stop - start, 1))
+                    progress(max(event.first_sample - start, 0) / max(stop - start, 1))
             for frame in analysis.finish(heavy=report):
                 results.add(frame)
-            summary = results.summary.as_dict(settings, stop - start)
+            summary = results.summary.as_dict(settings, stop - start) | recording_entry(out, info)
+            summary |= {"corrections": for_the_record(corrections, overruling.unused), **(entries or {})}
             results.finish(summary)
     return summary

@@ -72,6 +72,7 @@ MEASURES: tuple[Measure, ...] = (
     Measure("late_site_x_mm", read=_site(0)),
     Measure("late_site_y_mm", read=_site(1)),
     Measure("late_site_z_mm", read=_site(2)),
+    Measure("late_waveform_noise_uv", read=attrgetter("late.waveform_noise_uv")),
 )
 
 

@@ -9,6 +9,7 @@ from acquisition.beats.cycles import Anchored
 from acquisition.beats.detector import Detection
 from acquisition.beats.envelope import Envelope
 from acquisition.beats.families import Families, Match
+from acquisition.beats.overruling import REJECTED, Overruling
 from acquisition.beats.pacing import find_spike, without_spike
 from acquisition.beats.rhythm import Rhythm
 from acquisition.beats.shape import Shaper
@@ -49,8 +50,9 @@ class Draft:
 
 
 class BeatCutter:
-    def __init__(self, info: StreamInfo, leads: Leads, envelope: Envelope) -> None:
+    def __init__(self, info: StreamInfo, leads: Leads, envelope: Envelope, overruling: Overruling) -> None:
         self._info, self._leads, self._envelope = info, leads, envelope
+        self._overruling = overruling
         self._shaper = Shaper(info)
         self._rhythm = Rhythm()
         self._previous: Beat | None = None
@@ -65,7 +67,8 @@ class BeatCutter:
     def stop_for(self, detection: Detection) -> int:
         """How far the stream must have come before the beat can be cut."""
         samples_in = self._info.samples_in
-        return max(detection.sample + samples_in(WAIT_MS), detection.end + samples_in(WAIT_AFTER_END_MS))
+        stop = max(detection.sample + samples_in(WAIT_MS), detection.end + samples_in(WAIT_AFTER_END_MS))
+        return stop + samples_in(self._overruling.delay_ms)
 
     def draft(self, detection: Detection) -> Draft | None:
         """Match a detected beat; None if no lead is left to show it."""
@@ -97,6 +100,8 @@ class BeatCutter:
         clearance = np.abs(np.append(lost, (start, stop)) - sample).min()
         damaged = bool(clearance < info.samples_in(80))
         match = self.families.assign(slopes, good, paced=spike is not None, damaged=damaged)
+        if (number := self._overruling.family_at((sample + match.lag * self._shaper.step) / info.rate_hz)) is not None:
+            match = self.families.rematch(match, number, slopes, good)
         spike_sample = None if spike is None else start + first + spike.start
         return Draft(sample, start, potentials_uv, good, hum, match, spike_sample, lost, flaw)
 
@@ -104,14 +109,18 @@ class BeatCutter:
         info, match, family, previous = self._info, draft.match, draft.match.family, self._previous
         last = draft.start + draft.potentials_uv.shape[1] - 1
         fiducial = draft.sample + match.lag * self._shaper.step
-        onset = min(max(fiducial + family.onset * self._shaper.step, draft.start), last)
-        offset = min(max(fiducial + family.offset * self._shaper.step, onset), last)
+        onset_move, offset_move = (ms * info.rate_hz / 1000 for ms in self._overruling.moves_ms(family.number))
+        onset = min(max(fiducial + family.onset * self._shaper.step + onset_move, draft.start), last)
+        offset = min(max(fiducial + family.offset * self._shaper.step + offset_move, onset), last)
         start, stop, flaw = self._extent(draft, onset, offset)
         knot = self._knot(draft, onset)
         potentials_uv = draft.potentials_uv[:, start - draft.start : stop - draft.start] - knot.level_uv[:, None]
         self._leads.refer(potentials_uv, draft.good)
         if (usual_uv := float(middle(np.ptp(potentials_uv, axis=1)[draft.good]))) > INCREDIBLE_UV:
             flaw = f"a beat of {usual_uv:.0f} uV in most leads is no surface ECG: check the unit or the gain"
+        if self._overruling.rejects(fiducial / info.rate_hz):
+            flaw = REJECTED
+        chosen = self._overruling.averages(fiducial / info.rate_hz)
 
         rr_ms = None if previous is None else (fiducial - previous.fiducial_sample) * 1000 / info.rate_hz
         kind = self._rhythm.classify(rr_ms, dominant=family.number == 0, paced=family.is_paced)
@@ -133,7 +142,7 @@ class BeatCutter:
             family=family.number,
             kind=kind,
             correlation=match.correlation,
-            averageable=alike and not flaw and kind not in (BeatKind.PREMATURE, BeatKind.IRREGULAR),
+            averageable=chosen and alike and not flaw and kind not in (BeatKind.PREMATURE, BeatKind.IRREGULAR),
             flaw=flaw,
             doubts=self._leads.doubts.standing,
             new_family=family.since == self.n_beats,

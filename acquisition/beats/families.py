@@ -1,6 +1,7 @@
 """Groups beats by the shape of their QRS, and aligns each with its family to a fraction of a sample."""
 
 from collections import deque
+from copy import copy
 from dataclasses import dataclass
 from statistics import median
 
@@ -79,6 +80,15 @@ class Families:
         match.family.support += 0.1 if damaged else 1
         return match
 
+    def rematch(self, match: Match, number: int, slopes: Floats, good: Flags) -> Match:
+        """The beat aligned with another family, whose template it leaves alone."""
+        for family in self._families:
+            if family.number == number:
+                return _compare(family, _searched(slopes), good & (family.lead_beats > 0))
+        stand_in = copy(match.family)  # no beat of that family has come yet, so this one keeps its own limits
+        stand_in.number, stand_in.since = number, 0
+        return Match(stand_in, match.lag, 0.0, match.gain)
+
     def elect(self, *, afresh: bool = False) -> None:
         """Give number 0 to the family with the best claim: at once if ``afresh``, else only by a clear margin."""
         holder = min(self._families, key=lambda family: family.number)
@@ -89,7 +99,7 @@ class Families:
 
     def _best(self, slopes: Floats, good: Flags, needed: float) -> Match | None:
         """The best-supported family that fits well; failing that, the closest one that fits at all."""
-        stretch = slopes[:, CENTRE - _HALF - _MAX_LAG : CENTRE + _HALF + _MAX_LAG + 1]
+        stretch = _searched(slopes)
         best, best_correlation = None, needed
         for family in sorted(self._families, key=lambda family: -family.support):
             match = _compare(family, stretch, good & (family.lead_beats > 0))
@@ -108,6 +118,10 @@ class Families:
             number = weakest.number
         self._families.append(Family(number, shape))
         return self._families[-1]
+
+
+def _searched(slopes: Floats) -> Floats:
+    return slopes[:, CENTRE - _HALF - _MAX_LAG : CENTRE + _HALF + _MAX_LAG + 1]
 
 
 def _compare(family: Family, stretch: Floats, shared: Flags) -> Match:

@@ -8,6 +8,7 @@ from acquisition.beats.cutter import BeatCutter, Draft
 from acquisition.beats.cycles import Cycles
 from acquisition.beats.detector import Detection, Detector
 from acquisition.beats.envelope import Envelope
+from acquisition.beats.overruling import Overruling
 from acquisition.conditioning.leads import Leads
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.stream import StreamInfo
@@ -16,12 +17,20 @@ ELECTION_MS = 3000  # a stream that opens with wide beats is held this long, to 
 
 
 class BeatStage:
-    def __init__(self, info: StreamInfo, leads: Leads, n_averaged: int, *, with_cycles: bool) -> None:
+    def __init__(
+        self,
+        info: StreamInfo,
+        leads: Leads,
+        n_averaged: int,
+        *,
+        with_cycles: bool,
+        overruling: Overruling | None = None,
+    ) -> None:
         self._leads = leads
         self._election = info.samples_in(ELECTION_MS)
         self.envelope = Envelope(info, leads.history)
         self._detector = Detector(self.envelope, leads.usable)
-        self._cutter = BeatCutter(info, leads, self.envelope)
+        self._cutter = BeatCutter(info, leads, self.envelope, overruling or Overruling())
         self._cycles = Cycles(info, leads, n_averaged, deferred=not with_cycles)
         self._detections: deque[Detection] = deque()
         self._drafts: list[Draft] = []

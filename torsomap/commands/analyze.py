@@ -21,17 +21,22 @@ def analyze(
     no_report: options.NoReport = False,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    corrections: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="Apply the corrections.toml of a review.", show_default=False)
+    ] = None,
 ) -> None:
     """Analyse a recording at full speed."""
     from torsomap.console import print_summary, progress_bar
     from torsomap.offline import analyze_recording
     from torsomap.tuning import tune_process
+    from torsomap_core.corrections import read_corrections
 
     tune_process()
     source = options.source_options(
         recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
     )
     settings = options.gather_settings(config, overrides, source=source)
+    corrected = () if corrections is None else read_corrections(corrections)
     with progress_bar("Analysing") as progress:
-        summary = analyze_recording(settings, out, report=not no_report, progress=progress)
+        summary = analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)
     print_summary(summary, out)

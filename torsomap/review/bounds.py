@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from torsomap.results.origin import LAYOUT_FOLDER
 from torsomap_core.errors import InputError
 
 FILE_SETTINGS = (
@@ -58,7 +59,7 @@ class Bounds:
             if not isinstance(name, str) or (key == "layout" and is_built_in(name)):
                 continue
             moved = [base / Path(name).name for base in (*self._trees, beside) if base is not None]
-            kept = sorted((self.folder / "arrays").glob("layout.*")) if key == "layout" else []
+            kept = [self.folder / LAYOUT_FOLDER / Path(name).name] if key == "layout" else []
             found = [path for path in (*kept, *self.places(name)) if path.is_file()]
             found = found or [path for path in moved if path.is_file()]
             within = [path for path in found if self.holds(path) or path.resolve().parent == beside]

@@ -93,7 +93,7 @@ def mismatch(recording: Recording, summary: Mapping[str, Any], onsets_s: Floats,
     # Two visits may well have files of one name, with the same leads: the fastest change must be in each stored QRS.
     reach, lag = info.samples_in(_CHECK_REACH_MS), info.samples_in(20)  # a lag that hum hardly shows in
     in_place = []
-    for row in np.unique(np.linspace(0, len(onsets_s) - 1, min(_N_CHECKED_BEATS, len(onsets_s))).astype(int)):
+    for row in range(0, len(onsets_s), max(len(onsets_s) // _N_CHECKED_BEATS, 1)):
         onset, offset = round(onsets_s[row] * info.rate_hz), round(offsets_s[row] * info.rate_hz)
         start = max(onset - reach, 0)
         leads_uv = info.leads_uv(recording.read(start, offset + reach))

@@ -15,6 +15,7 @@ from dashboard.state.findings import Findings
 from processing.heavy import HeavyWork, Job, heavy_analyses
 from processing.maps.stage import MapAnalysis
 from processing.subspace.beats import BeatSubspace
+from torsomap.results.origin import POSITIONS_FILE
 from torsomap.results.reading import load_results
 from torsomap.review import recordings
 from torsomap.review.bounds import Bounds
@@ -22,6 +23,7 @@ from torsomap.review.final_frames import read_final_frames
 from torsomap.review.signals import Signals
 from torsomap.review.stored_beats import StoredBeats
 from torsomap.review.stored_events import StoredEvents
+from torsomap_core.corrections import parse_corrections
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle, LeadReport
 from torsomap_core.frames.maps import CycleMaps
@@ -63,6 +65,8 @@ class StoredRun:
         try:
             self.beats = StoredBeats(results)
             self.events = StoredEvents(self.folder / "events.csv", summary["labels"])
+            entries = [entry["as_filed"] for entry in summary.get("corrections", ())]
+            self.applied = parse_corrections(entries, str(self.folder / "summary.json"))
             self._unrecorded = self._open_recording(recording)
             self.info = self._stored_info() if self.recording is None else self.recording.info
             self.findings = self._final_findings()
@@ -204,7 +208,7 @@ class StoredRun:
         summary = self.summary
         channels = tuple(Channel(label) for label in summary["labels"])
         info = StreamInfo(summary["source"], summary["rate_hz"], channels, simulated=summary["simulated"])
-        if (path := self.folder / "arrays" / "positions_mm.npy").exists():
+        if (path := self.folder / POSITIONS_FILE).exists():
             return replace(info, positions_mm=np.load(path).reshape(len(channels), 3))
         return info
 
