@@ -14,8 +14,9 @@ from urllib.parse import quote
 from bokeh.document import Document
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders
 from tornado.ioloop import IOLoop
-from tornado.web import RequestHandler, StaticFileHandler
+from tornado.web import OutputTransform, RequestHandler, StaticFileHandler
 
 from dashboard.access import Access
 from dashboard.live.feed import Feed
@@ -33,6 +34,17 @@ ABANDONED_SESSION_MS = 20_000
 class _Assets(StaticFileHandler):
     def set_extra_headers(self, path: str) -> None:
         self.set_header("Cache-Control", "no-cache")  # so that an upgrade never meets last release's script
+
+
+class _NoFraming(OutputTransform):
+    """Another site could show the page in a frame, under a picture of its own, and borrow its visitor's clicks."""
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        headers["Content-Security-Policy"] = "frame-ancestors 'none'"
+        headers["X-Frame-Options"] = "DENY"
+        return status_code, headers, chunk
 
 
 class PageServer:
@@ -85,6 +97,7 @@ class PageServer:
             check_unused_sessions_milliseconds=ABANDONED_SESSION_MS // 4,
             unused_session_lifetime_milliseconds=ABANDONED_SESSION_MS,
             use_index=False,
+            transforms=[_NoFraming],
             log_function=_log_request,
         )
         application.initialize(IOLoop.current())

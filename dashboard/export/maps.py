@@ -75,6 +75,7 @@ def draw_map(axes: Axes, surface: Surface, field: Field, scale: Scale, *, detail
     image = surface.image(field.values, field.usable)
     if not np.isfinite(image).any():
         raise UnavailableError("No lead has a value to map.")
+    image = field.bounded(image)
     xs, ys = (np.linspace(*span, n) for span, n in zip((surface.x, surface.y), image.shape[::-1], strict=True))
     levels = scale.levels
     within = np.clip(image, levels[0], levels[-1] - 1e-6 * (levels[1] - levels[0]))  # interpolation may overshoot

@@ -57,10 +57,8 @@ def movie(exhibit: Exhibit) -> bytes:
             pixels[:] = still
             figure.draw_artist(axes)
             figure.draw_artist(cursor)
-            frames.append(Image.fromarray(pixels[:, :, :3].copy()))
-    # The first frame's colour bar holds every shade, so one palette serves all, and nothing flickers.
-    palette = frames[0 if surface else len(frames) // 3].quantize()
-    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+            frames.append(Image.fromarray(pixels[:, :, :3].copy()).quantize())
+    first, *rest = frames
     file = io.BytesIO()
     first.save(file, "GIF", save_all=True, append_images=rest, duration=FRAME_MS, loop=0)
     return file.getvalue()

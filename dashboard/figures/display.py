@@ -9,6 +9,7 @@ from dashboard.figures.surfaces import Projection, Surface, torso_surface
 from dashboard.figures.theme import Theme
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.layouts.advice import has_standard_leads_only
 
 SHRINK_BELOW = 0.55
 
@@ -44,6 +45,11 @@ class Display:
     scales: Scales
     torso: Surface | None
     unmapped: str = ""
+
+    @property
+    def advice(self) -> str:
+        """``unmapped``, except for standard leads, of which nobody expects a map."""
+        return "" if has_standard_leads_only(self.info) else self.unmapped
 
     @classmethod
     def of_stream(cls, info: StreamInfo, theme: Theme, scales: Scales, view: Projection = "unrolled") -> Self:

@@ -9,6 +9,7 @@ from dashboard.figures.display import Display
 from dashboard.figures.maps import SurfacePanel
 from dashboard.figures.panel import Caption, shortened
 from dashboard.figures.surfaces import Surface
+from torsomap_core.arrays import Flags
 from torsomap_core.frames.beats import LeadState
 
 STATE_MARKERS = {
@@ -17,7 +18,8 @@ STATE_MARKERS = {
     LeadState.MAINS: "triangle",
     LeadState.EXCLUDED: "circle_x",
 }
-ROOM_FOR_LABEL = 0.03  # of the picture's width, to the nearest other electrode
+ROOM_FOR_MARK = 0.03  # of the picture's width, to the nearest other electrode
+LETTER_WIDTH, LABEL_HEIGHT, LABEL_RISE = 0.012, 0.022, 0.023  # of the picture's width, on a small screen
 
 
 def state_counts(states: Sequence[LeadState]) -> str:
@@ -32,7 +34,7 @@ class Electrodes(SurfacePanel):
         self._places = surface.electrodes_xy
         distances = np.nan_to_num(np.linalg.norm(self._places[:, None] - self._places, axis=2), nan=np.inf)
         np.fill_diagonal(distances, np.inf)
-        self._roomy = distances.min(axis=1) > ROOM_FOR_LABEL * np.ptp(surface.x)
+        self._roomy = distances.min(axis=1) > ROOM_FOR_MARK * np.ptp(surface.x)
         self._draw_landmarks(named=False)
         self._marks = self.layer("Scatter", "x y marker size fill_color line_color", line_width=1.5)
         self.words(self.theme.muted, "x y text text_color", on=self._marks, size_px=10, y_offset=-13)
@@ -43,10 +45,22 @@ class Electrodes(SurfacePanel):
     def choose(self, lead: int) -> None:
         self._ring.set(x=self._places[[lead], 0], y=self._places[[lead], 1])
 
+    def _legible(self, labels: list[str], good: Flags) -> Flags:
+        """Which labels to write so that none covers another: faulty leads first, then those that cover no mark."""
+        places = self._places / np.ptp(self._surface.x)
+        halves = LETTER_WIDTH * np.array([len(label) for label in labels]) / 2
+        named = np.zeros(len(labels), dtype=bool)
+        for lead in np.argsort(good, kind="stable"):
+            across, up = np.abs(places[:, 0] - places[lead, 0]), places[:, 1] - places[lead, 1]
+            on_label = named & (across < halves + halves[lead]) & (np.abs(up) < LABEL_HEIGHT)
+            on_mark = (across < halves[lead] + LETTER_WIDTH / 2) & (np.abs(up - LABEL_RISE) < 0.8 * LABEL_HEIGHT)
+            named[lead] = not (on_label.any() or (good[lead] and on_mark.any()))
+        return named
+
     def show(self, states: Sequence[LeadState]) -> None:
         good = np.array([state is LeadState.GOOD for state in states])
         colours = [self.theme.state_colour(state) for state in states]
-        named = ~good | self._roomy
+        labels = [shortened(label, 8) for label in self._display.info.labels]
         self._marks.set(
             x=self._places[:, 0],
             y=self._places[:, 1],
@@ -54,7 +68,7 @@ class Electrodes(SurfacePanel):
             size=np.where(good, np.where(self._roomy, 11, 8), 16),
             fill_color=np.where(np.array(states) == LeadState.EXCLUDED, self.theme.panel, colours).tolist(),
             line_color=colours,
-            text=np.where(named, [shortened(label, 8) for label in self._display.info.labels], "").tolist(),
+            text=np.where(self._legible(labels, good), labels, "").tolist(),
             text_color=np.where(good, self.theme.muted, colours).tolist(),
         )
         key = "● good · ▲ noisy or mains · ■ off, flat or railed · ⊗ excluded · ◇ V1 to V6 and sternal notch"

@@ -91,5 +91,5 @@ def heart_late_field(heart: HeartResult | None) -> Field:
 
 def heart_account(heart: HeartResult) -> str:
     """How the heart's potentials were found, and how much of the skin's they leave unexplained."""
-    misfit = "" if heart.misfit is None else f", misfit {100 * heart.misfit:.0f} %"
-    return f"{heart.method}, {heart.parameter_name} {heart.parameter:.3g}{misfit}"
+    misfit = "" if heart.misfit is None else f", leaving {100 * heart.misfit:.0f} % of their signal unexplained"
+    return f"estimated from {heart.n_leads or 'the'} leads{misfit}"

@@ -30,6 +30,7 @@ CONTOUR_STEPS = (1.0, 2.0, 2.5, 5.0, 10.0)
 FINEST_CONTOUR_SHARE = 0.1  # of the scale, or its square if that is compressed: finer ones would only trace noise
 CAPTION_MARGIN = 0.1  # of the surface's height
 MOST_BAR_LABELS = 16
+CROWDED_LANDMARKS = ("V2", "V3", "V5")  # left unnamed, between V1, V4 and V6
 STILL = "overlay"  # Bokeh's second canvas, which is not painted again with each new map
 _PEN_UP = np.full((1, 2), np.nan)
 _TRACING: dict[str, Any] = {
@@ -66,6 +67,12 @@ class Field:
     @property
     def usable(self) -> Flags:
         return np.asarray(np.isfinite(self.values) & (True if self.good is None else self.good))
+
+    def bounded(self, image: Floats) -> Floats:
+        """Interpolation overshoots. An RMS or a time must not leave the range that was measured."""
+        if self.colouring in (Colouring.SIGNED, Colouring.COMPRESSED):
+            return image
+        return np.clip(image, self.values[self.usable].min(), self.values[self.usable].max())
 
     def limits(self, display: Display) -> tuple[float, float]:
         values = self.values[self.usable]
@@ -110,7 +117,8 @@ class SurfacePanel(Panel):
         layer = self.layer("Scatter", "x y", marker="diamond", size=7 if named else 5, fill_color=None, line_color=ink)
         if named:
             self.words(ink, on=layer, size_px=9, y_offset=10, text_alpha=0.8)
-        layer.set(x=[x for x, _ in landmarks.values()], y=[y for _, y in landmarks.values()], text=list(landmarks))
+        names = ["" if name in CROWDED_LANDMARKS else name for name in landmarks]
+        layer.set(x=[x for x, _ in landmarks.values()], y=[y for _, y in landmarks.values()], text=names)
 
     def lead_at(self, x: float, y: float) -> int | None:
         """The electrode nearest a point, unless it is far."""
@@ -139,6 +147,7 @@ class SurfaceMap(SurfacePanel):
             theme.ink, on=self._contours, level=SKETCH, size_px=12 if large else 10, text_font_style="bold", **plate
         )
         self._grid: Sequence[Any] = ()
+        self._label_size = np.array([0.25, 0.1] if large else [0.4, 0.16])  # of the surface's height
         self._dot_px = 3 if large else 2
 
     def show(self, field: Field) -> None:
@@ -147,6 +156,7 @@ class SurfaceMap(SurfacePanel):
         if not np.isfinite(image).any():
             self.explain("No lead has a value to map")
             return
+        image = field.bounded(image)
         low, high = field.limits(self._display)
         theme = self.theme
         anchors = {Colouring.MAGNITUDE: theme.intensity, Colouring.ORDERED: theme.ordered}.get(
@@ -194,13 +204,21 @@ class SurfaceMap(SurfacePanel):
             lines.append(np.concatenate([*parts, _PEN_UP]))
         signed = colouring in (Colouring.SIGNED, Colouring.COMPRESSED)
         words = [figure_text(value, digits=0 if high >= 40 else 1 if high >= 2 else 2) for value in extremes]
-        inset = 0.06 * (top - bottom)
+        inset = 0.07 * (top - bottom)
+        places_x = np.clip(xs[columns], left + 2 * inset, right - 2 * inset)
+        places_y = np.clip(ys[rows], bottom + inset, top - inset)
+        width, height = self._label_size * (top - bottom)
+        if np.ptp(places_x) < width and np.ptp(places_y) < height:  # one would hide the other
+            middle = np.clip(places_y.mean(), bottom + height, top - height)
+            places_y = middle + height * (
+                np.array([0.5, -0.5]) if places_y[0] >= places_y[1] else np.array([-0.5, 0.5])
+            )
         self._contours.set(
             xs=[line[:, 0] for line in lines],
             ys=[line[:, 1] for line in lines],
             line_dash=["solid", "dotted"],
-            x=np.clip(xs[columns], left + 2 * inset, right - 2 * inset),
-            y=np.clip(ys[rows], bottom + inset, top - inset),
+            x=places_x,
+            y=places_y,
             text=[f"+{word}" if signed and value > 0 else word for word, value in zip(words, extremes, strict=True)],
         )
 
@@ -223,7 +241,7 @@ class LeadBars(Panel):
     def __init__(self, display: Display, *, large: bool = False) -> None:
         super().__init__(display.theme, y_label="")
         self._display = display
-        self._remark = f"No map. {display.unmapped}" if large else ""
+        self._remark = display.advice if large else ""
         n_leads = display.info.n_leads
         self.frame(x=(-0.6, n_leads - 0.4))
         self._bars = self.layer("VBar", "x top fill_color", width=0.7, line_color=None)

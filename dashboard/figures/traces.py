@@ -18,6 +18,8 @@ SWEEP_S = 6.0
 SWEEP_POINTS = 750
 ERASED_POINTS = 18
 LABEL_MARGIN_S = 0.42
+MOST_NOTES = 4
+NOTE_HEIGHT = 0.055
 TILE_S = 2.0
 TILE_POINTS = 80
 SMALLEST_SPAN_UV = 200.0
@@ -54,7 +56,7 @@ class Sweep(Panel):
             "Scatter", "x marker fill_color line_color", level="overlay", y=0.965, size=10, line_width=1.5
         )
         self.words(theme.ink, "x text", on=self._marks, level="overlay", y=0.965, x_offset=9, text_align="left")
-        self._notes = self.words(theme.yellow, "x text", y=0.0, text_align="left", text_baseline="bottom")
+        self._notes = self.words(theme.yellow, "x y text text_align", text_baseline="bottom")
 
     def show(self, ring: SampleRing, end_s: float, leads: Sequence[int], states: Sequence[LeadState]) -> None:
         times_s, traces_uv = ring.outline(leads, end_s, SWEEP_S, SWEEP_POINTS)
@@ -84,9 +86,13 @@ class Sweep(Panel):
             line_color=colours,
             text=[beat.letter for beat in beats],
         )
-        notes = [note for note in notes if start_s <= note[0] <= end_s]
+        placed = [(time_s % SWEEP_S, shortened(text, 40)) for time_s, text in notes if start_s <= time_s <= end_s]
+        placed = placed[-MOST_NOTES:]
         self._notes.keep(
-            x=[time_s % SWEEP_S for time_s, _ in notes], text=[f"▲ {shortened(text, 40)}" for _, text in notes]
+            x=[x for x, _ in placed],
+            y=[NOTE_HEIGHT * line for line in range(len(placed))],  # a line each, so that none covers another
+            text=[f"▲ {text}" if x < SWEEP_S / 2 else f"{text} ▲" for x, text in placed],
+            text_align=["left" if x < SWEEP_S / 2 else "right" for x, _ in placed],
         )
 
 

@@ -62,6 +62,7 @@ class BeatView(View):
         self._maps: CycleMaps | None = None
         self._result: BeatResult | None = None
         self._held_as = ""
+        self._compared = False
         self._offered: list[int] = []
         self._reach_uv = 0.0
         for card in ("butterfly", "correlation"):
@@ -112,6 +113,10 @@ class BeatView(View):
             with self._saecg.explaining():
                 self._saecg.show(required(findings.saecg, reason))
         shown = self._controls(findings, beats)
+        methods = {"twelve_lead": "12-lead", "vcg": "vector loops", "saecg": "averaged ECG"}
+        shown |= self.leave_out("beat", {card: findings.why_missing(card, name) for card, name in methods.items()})
+        self._compared |= self._maps is not None and self._maps.comparison is not None
+        shown |= {f"{card}-card": {"hidden": not self._compared} for card in ("difference_map", "correlation")}
         if (cycle := self._cycle) is None:
             return shown
         times_ms = cycle_times_ms(cycle, self.display.info.rate_hz)
@@ -146,7 +151,7 @@ class BeatView(View):
         options.setdefault(self.choices.beat, self.choices.beat.replace(":", " ").capitalize())
         cycle = self._cycle
         return {
-            "beat": {"options": list(options.items()), "value": self.choices.beat},
+            "beat-choice": {"options": list(options.items()), "value": self.choices.beat},
             "span": {"value": self.choices.span},
             "beat-map": {"options": list(MAP_CHOICES.items()), "value": self.choices.beat_map},
             "reference": {"disabled": cycle is None or (isinstance(cycle, Average) and cycle.family != 0)},

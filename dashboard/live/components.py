@@ -54,4 +54,11 @@ class ComponentsView(View):
         titles: Shown = {
             f"component_{place}-title": {"text": f"Component {first + place + 1}"} for place in range(N_SHOWN)
         }
-        return titles | {"first-component": {"value": first}}
+        n_leads = self.display.info.n_leads
+        for place in range(N_SHOWN):
+            titles[f"component_{place}-card"] = {"hidden": first + place >= n_leads}
+        residue_cards = ("residue_curves", "residue_map", "residue_trend")
+        missing = self.leave_out(
+            "components", dict.fromkeys(residue_cards, history.findings.why_missing("residue", "residue"))
+        )
+        return titles | missing | {"first-component": {"value": first, "hidden": n_leads <= N_SHOWN}}

@@ -32,12 +32,8 @@ class Leads(View):
             if (lead := lead_at(x, y)) is not None:
                 self.choices.inspected = lead
 
-        def toggle(x: float, y: float) -> None:
-            if (lead := lead_at(x, y)) is not None:
-                self._toggle(lead)
-
         self.on_pointer(card, inspect, "mousemove")
-        self.on_pointer(card, toggle)
+        self.on_pointer(card, inspect)  # a touch screen has no pointer to hover
 
     def _toggle(self, lead: int) -> None:
         self.choices.inspected = lead
@@ -51,7 +47,7 @@ class Leads(View):
             self._toggle(int(value) if value else self.choices.inspected)
 
     def update(self, moment: Moment) -> Shown:
-        findings, ring = moment.history.findings, moment.history.ring
+        findings, ring = moment.history.leads_at(moment.end_s), moment.history.ring
         states = self._states = findings.states
         lead, labels = self.choices.inspected, self.display.info.labels
         if self._electrodes is not None and self.changed("states", states):
@@ -80,7 +76,7 @@ class Leads(View):
             "flagged": {"rows": rows},
             "flagged-note": {"text": "not judged yet" if findings.leads is None else state_counts(states)},
             "all-good": {"hidden": bool(flagged) or findings.leads is None},
-            "unplaced": {"text": self.display.unmapped and f"No torso picture. {self.display.unmapped}"},
+            "unplaced": {"text": self.display.advice},
         }
 
 

@@ -102,7 +102,7 @@ class Monitor(View):
         # The slower pictures follow a tick later, so that they never hold up the verdict.
         elif self.due("trends", 0 if moment.frozen else TREND_PERIOD_S) and self.changed("trends", result, no_late):
             self._draw_trends(moment, result, judged=not no_late)
-        missing = [self.display.unmapped, no_late and sentence(f"No late potentials: {no_late}")]
+        missing = [self.display.advice, no_late and sentence(f"No late potentials: {no_late}")]
         return {
             "monitor-view": {"data": {"late": not no_late}},
             "missing": {"text": " ".join(filter(None, missing))},
@@ -121,7 +121,7 @@ class Monitor(View):
 
     def _draw_map(self, live_map: SurfaceMap, moment: Moment) -> None:
         """Live, the strongest instant since the last frame, so that no QRS falls between two; frozen, the very one."""
-        ring, good = moment.history.ring, moment.history.findings.good
+        ring, good = moment.history.ring, moment.history.leads_at(moment.end_s).good
         if self.due("reach", 0.5):
             self._reach_uv = max(peak(ring.window(moment.end_s, MAP_SCALE_WINDOW_S)[good]), SMALLEST_MAP_SCALE_UV)
         window_uv = ring.window(moment.end_s, 0.0 if moment.frozen else MAP_WINDOW_S)
@@ -130,7 +130,7 @@ class Monitor(View):
 
     def _draw_sweep(self, moment: Moment) -> None:
         history = moment.history
-        self._sweep.show(history.ring, moment.end_s, self.choices.traced, history.findings.states)
+        self._sweep.show(history.ring, moment.end_s, self.choices.traced, history.leads_at(moment.end_s).states)
         marks = [
             BeatMark(beat.time_s, beat.result.late.verdict if beat.result else None, KIND_LETTERS.get(beat.kind, ""))
             for beat in history.beats.values()

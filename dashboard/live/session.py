@@ -40,6 +40,7 @@ class Session(Tab):
         self._views: dict[str, View] = {}
         self._replies: list[Future[Reply]] = []
         self._notice = (Reply(True), 0.0)
+        self._in_sight = True
         super().__init__(document, "page.html", switches=SWITCHES)
 
     def _update(self) -> tuple[Shown, dict[str, Any]]:
@@ -58,7 +59,7 @@ class Session(Tab):
     def _update_view(self) -> tuple[Shown, dict[str, Any]]:
         """The state of the visible view's elements, and what has changed in its plots by card."""
         history, name = self._frozen or self._live, self._choices.view
-        if history is None:
+        if history is None or not self._in_sight:
             return {}, {}
         try:
             view = self._views.get(name) or self._build_view(history, name)
@@ -80,8 +81,10 @@ class Session(Tab):
             self._notice = (self._replies.pop(0).result(), time.monotonic() + NOTICE_S)
         reply, until = self._notice
         frozen, back_s = self._frozen, self._choices.back_s
+        ended = self._feed.acquisition is not None and self._feed.acquisition.ended
         held_s = 0.0 if frozen is None else max(frozen.ring.held_s - 0.1, 0.0)
         return {
+            "run-controls": {"disabled": ended},
             "notice": {"text": reply.message * (time.monotonic() < until), "tone": "" if reply.ok else "alarm"},
             "views": {"data": {"frozen": frozen is not None}},
             "freeze": {"pressed": frozen is not None, "text": "Freeze" if frozen is None else "Resume"},
@@ -99,6 +102,8 @@ class Session(Tab):
         match name:
             case "view" if value in VIEWS:
                 choices.view = value
+            case "sight":
+                self._in_sight = value == "visible"
             case "projection":
                 choices.projection = "octahedron" if value == "octahedron" else "unrolled"
                 self._views.clear()

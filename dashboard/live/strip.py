@@ -36,7 +36,7 @@ def _staleness(feed: Feed) -> str:
     """Why no data are coming; empty while they are."""
     status = feed.acquisition
     if status is not None and status.ended:
-        return "The stream has ended"
+        return "The run has ended"
     silence_s = feed.silence_s(Samples)
     if silence_s < STALE_S:
         return ""
@@ -120,7 +120,7 @@ def _link(status: AcquisitionStatus) -> Shown:
     detail = " · ".join(f"{count} {name}" for name, count in faults.items() if count)
     estimated = status.loss_estimated and status.lost_samples > 0
     detail = " · ".join(filter(None, ["estimate" * estimated, detail])) or (
-        "link sound" if link.connected else "no link"
+        "no errors" if link.connected else "no link"
     )
     tone = "warning" if status.lost_samples or status.unanalysed_samples else ""
     return _tile("loss", f"{'≈' * estimated}{status.lost_samples}", detail, tone)
@@ -149,9 +149,18 @@ def _recorder(status: AcquisitionStatus, rate_hz: float) -> Shown:
     }
 
 
+def _sound(feed: Feed) -> Shown:
+    """What ``static/sound.js`` needs beside the alarm line and the banner."""
+    status = feed.acquisition
+    n_lost = 0 if status is None else status.lost_samples + status.unanalysed_samples
+    flowed = math.isfinite(feed.silence_s(Samples))
+    return {"sound": {"data": {"lost": n_lost, "flowed": flowed, "ended": status is not None and status.ended}}}
+
+
 def strip(feed: Feed) -> Shown:
     stale = _staleness(feed)
     shown: Shown = {"page": {"data": {"stale": bool(stale)}}, "banner": {"text": stale}, "alarm": _alarm(feed)}
+    shown |= _sound(feed)
     simulator = feed.simulator if feed.silence_s(SimulatorStatus) < 4 * STALE_S else None
     shown["switches"] = {"hidden": simulator is None}
     for name in SWITCHES:

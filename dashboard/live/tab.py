@@ -85,7 +85,7 @@ class Tab:
                 changes["plan"] = panel.plan
             if changes:
                 plots[card] = changes
-            shown[f"{card}-card"] = {"caption": panel.caption}
+            shown.setdefault(f"{card}-card", {})["caption"] = panel.caption
         return plots
 
     def _failure(self, name: str, error: Exception) -> Shown:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from dashboard.figures.display import Display
-from dashboard.figures.panel import Panel
+from dashboard.figures.panel import Panel, sentence
 from dashboard.figures.surfaces import Projection
 from dashboard.live.strip import Shown
 from dashboard.state.history import History
@@ -111,6 +111,13 @@ class View:
     def point(self, card: str, event: str, x: float, y: float) -> None:
         if (act := self._pointers.get((card, event))) and math.isfinite(x + y):
             act(x, y)
+
+    def leave_out(self, view: str, reasons: dict[str, str]) -> Shown:
+        """Hide each card that has a reason, which the stream can never fill, and give the reasons below the others."""
+        shown: Shown = {f"{card}-card": {"hidden": bool(reason)} for card, reason in reasons.items()}
+        return shown | {
+            f"{view}-missing": {"text": " ".join(dict.fromkeys(map(sentence, filter(None, reasons.values()))))}
+        }
 
     def changed(self, subject: str, *inputs: object) -> bool:
         """Whether these differ from the inputs last given for this subject. Frames are compared by identity."""

@@ -23,7 +23,7 @@ BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
 def render(record: Record, summary: Mapping[str, Any]) -> str:
     info = required(record.findings.info, "A report needs the stream's description, and none was given.")
     display = Display.of_stream(info, PAPER, Scales())
-    panels = ReportPanels(record, display).by_card
+    panels = ReportPanels(record, display, summary["bad_leads"]).by_card
     packet = pack({card: {"plan": panel.plan, **panel.take_changes()} for card, panel in panels.items()})
     scripts = bokehjs_path() / "js"
     variables = {
@@ -32,10 +32,11 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
         "summary": summary,
         "record": record,
         "findings": record.findings,
-        "unmapped": display.unmapped,
+        "unmapped": display.advice,
         "captions": {card: panel.caption for card, panel in panels.items()},
         "settings": list(_flattened(summary.get("settings", {}))),
         "heart_account": record.findings.heart and heart_account(record.findings.heart),
+        "burden_is_high": record.alarmed or (summary["late"]["burden"] or 0) >= _alarm_share(summary),
         "figure": figure_text,
         "clock": clock_text,
         "sentence": sentence,
@@ -43,6 +44,10 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
         "bokeh_code": "\n".join((scripts / name).read_text(encoding="utf-8") for name in BOKEH_SCRIPTS),
     }
     return template("report.html").render(variables)
+
+
+def _alarm_share(summary: Mapping[str, Any]) -> float:
+    return float(summary["settings"]["micropotentials"]["burden_alarm_share"])
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

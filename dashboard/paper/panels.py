@@ -1,8 +1,7 @@
 """The report's figures, by the names of their cards."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from dashboard.figures.display import Display
 from dashboard.figures.electrodes import Electrodes
 from dashboard.figures.maps import SurfaceMap, lead_map
 from dashboard.figures.micropotentials import LateCurve, ResidueCurves, SaecgPlot
-from dashboard.figures.panel import Panel, required
+from dashboard.figures.panel import Panel
 from dashboard.figures.spectrum import ComponentSpectrum, ObservabilitySpectrum
 from dashboard.figures.surfaces import heart_surface
 from dashboard.figures.trends import BurdenCourse, LateTrend, Waterfall
@@ -28,11 +27,12 @@ N_COMPONENT_MAPS = 4
 class ReportPanels:
     """A section that the run cannot support has no panels; the page says why."""
 
-    def __init__(self, record: Record, display: Display) -> None:
+    def __init__(self, record: Record, display: Display, bad_labels: Collection[str]) -> None:
         self.by_card: dict[str, Panel] = {}
         self._record = record
         self._findings = record.findings
         self._display = display
+        self._states = record.states(bad_labels)
         for draw in (self._beats, self._averaged_ecg, self._average, self._components, self._heart, self._leads):
             draw()
 
@@ -79,18 +79,21 @@ class ReportPanels:
         average, maps = self._findings.average_with_maps(0)
         if average is None:
             return
-        why_not = partial(self._findings.why_not, otherwise="No maps were made of this average")
         times_ms = cycle_times_ms(average, display.info.rate_hz)
         span_ms = (float(times_ms[0]), float(times_ms[-1]))
         with self._card("butterfly", Butterfly(display)) as butterfly:
             butterfly.show(average, span_ms)
-        with self._card("vcg", VectorLoops(display)) as loops:
-            loops.show(average, required(maps, why_not("vcg")), why_not("vcg"))
-        with self._card("twelve_lead", TwelveLead(display)) as leads:
-            leads.show(times_ms, required(maps, why_not("twelve_lead")), span_ms, why_not("twelve_lead"))
+        if maps is None:
+            return
+        if maps.vcg_uv is not None:
+            with self._card("vcg", VectorLoops(display)) as loops:
+                loops.show(average, maps, "")
+        if maps.twelve_lead_uv is not None:
+            with self._card("twelve_lead", TwelveLead(display)) as leads:
+                leads.show(times_ms, maps, span_ms, "")
         for interval in INTERVALS:
             with self._card(f"integral_{interval}", lead_map(display)) as integral:
-                integral.show(fields.integral_field(required(maps, why_not("maps")), average.good, interval))
+                integral.show(fields.integral_field(maps, average.good, interval))
 
     def _components(self) -> None:
         if (components := self._findings.components) is None:
@@ -121,4 +124,4 @@ class ReportPanels:
     def _leads(self) -> None:
         if self._display.torso is not None and self._findings.leads is not None:
             with self._card("electrodes", Electrodes(self._display, self._display.torso)) as electrodes:
-                electrodes.show(self._findings.states)
+                electrodes.show(self._states)

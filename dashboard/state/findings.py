@@ -70,3 +70,8 @@ class Findings:
     def why_not(self, method: str, otherwise: str) -> str:
         """The processing node's reason why a method cannot run on this stream, if it has one."""
         return (self.processing.unavailable.get(method) if self.processing else None) or otherwise
+
+    def why_missing(self, method: str, name: str) -> str:
+        """The same, under the method's name for a reader; empty if it can run."""
+        reason = self.why_not(method, "")
+        return reason and f"No {name}: {reason.partition('. ')[0].rstrip('.')}."

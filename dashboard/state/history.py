@@ -7,8 +7,8 @@ from typing import Self
 
 from dashboard.state.findings import Findings
 from dashboard.state.rows import BeatRow
-from dashboard.state.samples import SampleRing
-from torsomap_core.frames.beats import Beat, BeatKind, Cycle, Samples
+from dashboard.state.samples import KEPT_S, SampleRing
+from torsomap_core.frames.beats import Beat, BeatKind, Cycle, LeadReport, Samples
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Burden
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, StreamInfo
@@ -50,6 +50,7 @@ class History:
     rows: deque[BeatRow] = field(default_factory=lambda: deque(maxlen=KEPT_ROWS))
     burdens: deque[tuple[float, Burden]] = field(default_factory=lambda: deque(maxlen=KEPT_ROWS))
     notes: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=KEPT_NOTES))
+    lead_reports: deque[LeadReport] = field(default_factory=deque)
 
     @classmethod
     def of_stream(cls, info: StreamInfo) -> Self:
@@ -72,6 +73,11 @@ class History:
                 self._forget_old_cycles()
             case CycleMaps(averaged=False) if frame.index in self.beats:
                 self.beats[frame.index] = replace(self.beats[frame.index], maps=frame)
+            case LeadReport():
+                reports = self.lead_reports
+                reports.append(frame)
+                while len(reports) > 1 and reports[1].first_sample < frame.first_sample - KEPT_S * rate_hz:
+                    reports.popleft()
             case Burden():
                 self.burdens.append((frame.first_sample / rate_hz, frame))
             case Gap() | Marker():
@@ -95,6 +101,15 @@ class History:
         earlier = (beat.result for beat in reversed(self.beats.values()) if beat.time_s <= before_s)
         return next(filter(None, earlier), None)
 
+    def leads_at(self, time_s: float) -> Findings:
+        """Findings that hold only the lead report in force at that time."""
+        if time_s >= self.ring.end_s or not self.lead_reports:
+            return Findings(self.info, self.findings.leads)
+        earlier = (
+            report for report in reversed(self.lead_reports) if report.first_sample <= time_s * self.info.rate_hz
+        )
+        return Findings(self.info, next(earlier, None))
+
     def frozen(self) -> Self:
         """A copy that later frames do not change. Frames themselves are immutable, and shared."""
         findings = self.findings
@@ -106,4 +121,5 @@ class History:
             rows=self.rows.copy(),
             burdens=self.burdens.copy(),
             notes=self.notes.copy(),
+            lead_reports=self.lead_reports.copy(),
         )

@@ -1,7 +1,9 @@
 """What a report keeps of a run of any length."""
 
+import bisect
 import random
 from collections import Counter, defaultdict
+from collections.abc import Collection
 
 from dashboard.state.findings import Findings
 from dashboard.state.history import note_text
@@ -56,6 +58,7 @@ class Record:
         self.span_s: tuple[float, float] | None = None
         self.events: list[tuple[float, str]] = []
         self.n_events = 0
+        self.alarmed = False
         self.faults: dict[int, tuple[LeadState, str]] = {}
 
     def add(self, frame: object) -> None:
@@ -71,6 +74,7 @@ class Record:
             if self.example is None or _interest(frame) > _interest(self.example):
                 self.example = frame
         elif isinstance(frame, Burden) and frame.event:
+            self.alarmed |= frame.alarm
             self._note(frame.first_sample / rate_hz, frame.event)
         elif isinstance(frame, Gap | Marker):
             self._note(frame.first_sample / rate_hz, note_text(frame))
@@ -78,6 +82,14 @@ class Record:
             for lead, state in enumerate(frame.states):
                 if state is not LeadState.GOOD:
                     self.faults[lead] = (state, frame.reasons[lead])
+
+    def states(self, bad_labels: Collection[str]) -> tuple[LeadState, ...]:
+        """Each lead's state for the run as a whole: good, or the last fault of one that the summary calls bad."""
+        labels = () if self.findings.info is None else self.findings.info.labels
+        return tuple(
+            self.faults[lead][0] if label in bad_labels and lead in self.faults else LeadState.GOOD
+            for lead, label in enumerate(labels)
+        )
 
     def _sample(self, result: BeatResult, rate_hz: float) -> None:
         """Keep an even random sample of the beats. Keeping every n-th one instead would hide a bigeminy."""
@@ -89,8 +101,8 @@ class Record:
 
     def _note(self, time_s: float, text: str) -> None:
         self.n_events += 1
-        if len(self.events) < MOST_EVENTS:
-            self.events.append((time_s, text))
+        bisect.insort(self.events, (time_s, text), key=lambda event: event[0])  # they arrive with unequal delays
+        del self.events[MOST_EVENTS:]
 
 
 def _interest(result: BeatResult) -> tuple[bool, bool, float]:

@@ -9,6 +9,7 @@ const sent = {};  // every property that the session has set, by element
 const drawers = {};  // by card, where a page draws a plot its own way
 let link = null;
 let nAsked = 0;
+let lastTick = 0;
 let heardAt = performance.now();
 let disconnected = false;
 let dragged = null;
@@ -22,8 +23,27 @@ function update(object, name, value) {
   if (object[name] !== `${value}`) object[name] = value;
 }
 
+// Words that overrun a tile or a toolbar are set smaller, or on two lines. The style sheet says which.
+const FITTED = ".tile strong, .detail, .account";
+function fit(element) {
+  element.toggleAttribute("data-tight", false);
+  const words = new Range();  // scrollWidth is rounded, and half a pixel is enough for an ellipsis
+  words.selectNodeContents(element);
+  const share = element.getBoundingClientRect().width / words.getBoundingClientRect().width;
+  if (!(share < 1 || element.scrollWidth > element.clientWidth)) return;
+  setVariable(element, "--whole-size", getComputedStyle(element).fontSize);
+  setVariable(element, "--shrink", Math.max(0.97 * share, 0.6));
+  element.toggleAttribute("data-tight", true);
+}
+
+function fitAll() {
+  document.querySelectorAll(FITTED).forEach(fit);
+}
+
 function setText(element, text) {
+  const lengthChanged = element.textContent.length !== `${text}`.length;
   update(element, "textContent", text);
+  if (lengthChanged && element.matches(FITTED)) fit(element);
 }
 
 function setVariable(element, name, value) {
@@ -87,10 +107,15 @@ function askPointer(...event) {
   ask("pointer", event.join(" "));
 }
 
+function answer() {
+  if (link !== null && !disconnected) link.drawn = lastTick;
+}
+
 function receive() {
   const {tick, changes, plots} = unpack(link.shown);
-  // An answer costs both ends a message, so every other tick gets one.
-  if (tick % 2 === 0) requestAnimationFrame(() => disconnected || (link.drawn = tick));
+  lastTick = tick;
+  // An answer costs both ends a message, so every other tick gets one. A hidden tab has no frames to wait for.
+  if (tick % 2 === 0) document.hidden ? answer() : requestAnimationFrame(answer);
   for (const [id, properties] of Object.entries(changes)) sent[id] = {...sent[id], ...properties};
   apply(changes);
   for (const [card, plot] of Object.entries(plots)) {
@@ -120,6 +145,7 @@ function showView() {
     tab.setAttribute("aria-selected", tab === chosen);
     byId(`${tab.dataset.view}-view`).hidden = tab !== chosen;
   }
+  fitAll();
   ask("view", chosen.dataset.view);
 }
 
@@ -142,6 +168,8 @@ document.addEventListener("input", ({target}) => {
 document.addEventListener("pointerdown", ({target}) => dragged = target.type === "range" ? target : null);
 document.addEventListener("pointerup", () => dragged = null);
 window.addEventListener("hashchange", showView);
+window.addEventListener("resize", fitAll);
+document.addEventListener("visibilitychange", answer);
 
 history.replaceState(null, "", location.pathname + location.hash);  // the token is a cookie now: keep it off the screen
 showView();

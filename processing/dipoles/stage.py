@@ -16,6 +16,7 @@ from torsomap_core.frames.maps import DipoleTracks
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.template import TorsoFit, fit_template
+from torsomap_core.layouts.advice import why_unplaced
 from torsomap_core.settings.dipoles import DipoleMedium, DipoleSettings
 from torsomap_core.settings.heart import HeartSettings
 
@@ -33,7 +34,7 @@ class DipoleAnalysis:
     def __init__(self, info: StreamInfo, settings: DipoleSettings) -> None:
         self._info, self._settings = info, settings
         if info.positions_mm is None:
-            raise UnavailableError("Moving dipoles need electrode positions; give a layout with --layout.")
+            raise UnavailableError(why_unplaced(info, "Moving dipoles", MIN_ELECTRODES))
         rows = np.flatnonzero(info.is_placed & info.is_electrode)
         _require_enough(len(rows))
         fit = fit_template(info.positions_mm)

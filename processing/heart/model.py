@@ -15,6 +15,7 @@ from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.multipoles import MultipoleFields, multipole_fields
 from torsomap_core.geometry.surface import SurfacePoints, nearest_on_surface, node_areas_mm2
 from torsomap_core.geometry.transfer import transfer_matrix
+from torsomap_core.layouts.advice import why_unplaced
 from torsomap_core.settings.heart import HeartSettings
 
 MIN_ELECTRODES = 16
@@ -62,7 +63,7 @@ class ForwardModel:
 def forward_model(info: StreamInfo, settings: HeartSettings) -> ForwardModel:
     """Raises ``InputError`` for faulty files, and ``UnavailableError`` where the stream cannot support heart maps."""
     if info.positions_mm is None:
-        raise UnavailableError("Heart maps need electrode positions; give a layout with --layout.")
+        raise UnavailableError(why_unplaced(info, "Heart maps", MIN_ELECTRODES))
     placed = _enough(info.is_placed & info.is_electrode, "have a position")
     surfaces = load_surfaces(info.positions_mm[placed], settings)
     heart, given_heart = surfaces.geometry.heart, surfaces.given_heart

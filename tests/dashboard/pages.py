@@ -32,10 +32,11 @@ def cards_of(page, view):
 
 
 def clipped(page):
-    """What scrolls, or lies beyond the window or its own bar."""
+    """What scrolls, lies beyond the window or its own bar, or has its words cut."""
     return page.evaluate("""() => {
         const over = (node) => node.scrollWidth > node.clientWidth + 1 || node.scrollHeight > node.clientHeight + 1;
-        const parts = document.querySelectorAll("html, nav, footer, section:not([hidden]) :is(.toolbar, .card)");
+        const parts = document.querySelectorAll(`html, nav, footer, #conditioning, .tile .label, .detail,
+            section:not([hidden]) :is(.toolbar, .card, .note, .account)`);
         return [...parts].filter(over).map((node) => node.id || node.className || node.tagName);
     }""")
 

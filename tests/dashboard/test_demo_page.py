@@ -36,19 +36,21 @@ def test_the_map_moves_and_the_controls_reach_the_nodes(page, tmp_path):
 
 
 def use_the_controls(page):
-    for words in ("Record", "Stop recording"):
-        page.click("#record")
-        expect(page.locator("#record")).to_have_text(words)
+    page.click("#record")
+    page.click("#proceed")
+    expect(page.locator("#record")).to_have_text("Record")
+    page.click("#record")
+    expect(page.locator("#record")).to_have_text("Stop recording")
     page.fill("#marker", "=1+1 <b>cough</b>")
     page.click("#mark")
     page.click("#reset")
+    page.click("#proceed")
 
     page.click("#tab-leads")
     ink(page, "tiles")
-    page.click("#tiles-card .plot", position={"x": 20, "y": 20})
-    expect(page.locator("#exclude")).to_have_text("Include")
-    page.click("#exclude")  # not the plot again: Bokeh takes a second click within 300 ms for a double one
-    expect(page.locator("#exclude")).to_have_text("Exclude")
+    for words in ("Include", "Exclude"):
+        page.click("#exclude")
+        expect(page.locator("#exclude")).to_have_text(words)
 
     page.click("#tab-beat")
     page.click("#reference")

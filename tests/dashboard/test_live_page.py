@@ -26,8 +26,10 @@ def changes(page, card, act):
 
 
 def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frames):
-    page.goto(server.url)
+    page.set_viewport_size({"width": 1024, "height": 768})
+    page.goto(f"{server.url}#beat")
     play(page, nodes, mapped_frames)
+    assert page.evaluate("document.activeElement.tagName") == "BODY"  # or the keys would not work
     last = [frame for frame in mapped_frames if isinstance(frame, BeatResult)][-1]
     expect(page.locator("#verdict")).to_have_attribute("data-beat", str(last.index))
     expect(page.locator("#verdict")).to_have_attribute("data-tone", last.late.verdict)
@@ -42,6 +44,7 @@ def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frame
     for view in VIEWS:
         page.click(f"#tab-{view}")
         expect(page.locator(f"#{view}-view")).to_be_visible()
+        page.wait_for_selector(f"#{view}-view .card[data-blank=false]")
         for card in cards_of(page, view):
             expect(page.locator(f"#{card}-card")).to_have_attribute("data-blank", "false")
             ink(page, card)
@@ -63,7 +66,7 @@ def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frame
     changes(page, "cursor_map", lambda: page.click("#butterfly-card .plot", position={"x": 70, "y": 60}))
     changes(page, "twelve_lead", lambda: page.select_option("#span", "qrs"))
     changes(page, "beat_map", lambda: page.select_option("#beat-map", "ST"))
-    page.select_option("#beat", "beat:7")
+    page.select_option("#beat-choice", "beat:7")
     page.click("#earlier")
     expect(page.locator("#beat-account")).to_contain_text("Beat 6:")
     page.click("#later")
@@ -74,11 +77,12 @@ def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frame
     changes(page, "cursor_map", lambda: page.click("#beat-play"))
 
     page.click("#tab-leads")
+    click_electrode(page, "electrodes", 20)  # a tap only inspects
+    expect(page.locator("#lead")).to_have_value("20")
+    page.mouse.move(0, 0)
     page.select_option("#lead", "5")
     page.click("#exclude")
     assert nodes.commands.get(timeout=60) == Command(Action.EXCLUDE_LEAD, mapped_frames[0].labels[5])
-    click_electrode(page, "electrodes", 20)
-    assert nodes.commands.get(timeout=60) == Command(Action.EXCLUDE_LEAD, mapped_frames[0].labels[20])
 
     page.click("#tab-monitor")
     changes(page, "sweep", lambda: click_electrode(page, "live_map", 0))
@@ -106,7 +110,7 @@ def test_a_poor_stream_says_why_and_faults_are_announced(page, nodes, two_lead_f
         play(page, nodes, [info, *two_lead_frames[1:], faulty, Marker(1000, MarkerKind.NOTE, AWKWARD)])
         ink(page, "sweep")
         ink(page, "rate_trend")
-        expect(page.locator("#missing")).to_contain_text("electrode positions")
+        expect(page.locator("#missing")).to_contain_text("only 2 leads")
         expect(page.locator("#missing")).to_contain_text(unavailable["late"])
         expect(page.locator("#verdict-value")).to_have_text("Not judged")
         page.click("#tab-heart")
@@ -117,10 +121,25 @@ def test_a_poor_stream_says_why_and_faults_are_announced(page, nodes, two_lead_f
         page.click("#flagged button")
         assert nodes.commands.get(timeout=60) == Command(Action.EXCLUDE_LEAD, AWKWARD)
 
+        page.evaluate("() => { const sound = play; heard = []; play = (name) => sound(name, heard.push(name)) }")
+        nodes.acquisition = replace(nodes.acquisition, lost_samples=1, recorder=RecorderStatus(recording=True))
+        page.wait_for_function("heard.includes('loss')")
+        for control, answer in (("record", "cancel"), ("reset", "proceed"), ("reset", "cancel"), ("record", "proceed")):
+            page.click(f"#{control}")
+            page.click(f"#{answer}")
+        assert [nodes.commands.get(timeout=60).action for _ in range(2)] == [
+            Action.RESET_AVERAGE,
+            Action.STOP_RECORDING,
+        ]
+
+        page.click("#sound")
         nodes.processing = replace(nodes.processing, skipped_beats=3)
         recorder = RecorderStatus(alarm="the disk is full")
         nodes.acquisition = replace(nodes.acquisition, recorder=recorder, lost_samples=12, loss_estimated=True)
         expect(page.locator("#alarm")).to_have_text("Recording failed: the disk is full")
+        assert not page.evaluate("heard.includes('failure')")
+        page.keyboard.press("m")
+        page.wait_for_function("heard.includes('failure')")
         expect(page.locator("#loss-value")).to_have_text("≈12")
         expect(page.locator("#latency-detail")).to_have_text("3 beats skipped")
 
@@ -141,5 +160,9 @@ def test_a_poor_stream_says_why_and_faults_are_announced(page, nodes, two_lead_f
     with serving(nodes.bus, port=urlsplit(server.url).port, token=TOKEN):
         expect(page.locator("body")).to_have_attribute("data-stale", "false")
         expect(page.locator("#tab-leads")).to_have_attribute("aria-selected", "true")
-        page.close()
+        nodes.acquisition = replace(nodes.acquisition, ended=True)
+        expect(banner).to_have_text("The run has ended")
+        expect(page.locator("#mark")).to_be_disabled()
+    expect(banner).to_have_text("The run has ended, and this page no longer responds")
+    page.close()
     page.errors[:] = [error for error in page.errors if "ERR_CONNECTION" not in error]

@@ -7,7 +7,7 @@ from dashboard.report import Report
 from dashboard.state.record import Record
 from torsomap.results.summary import Summary
 from torsomap_core.errors import InputError
-from torsomap_core.frames.beats import Average, Beat
+from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
 from torsomap_core.frames.stream import Marker, MarkerKind
 from torsomap_core.settings.settings import Settings
@@ -80,6 +80,30 @@ def test_an_average_that_no_longer_stands_is_neither_drawn_nor_stored(mapped_fra
     assert "maps_0" not in summary.last
     fresh = replace(average, index=average.index + 1, reset_sample=0 if cause == "reset" else None)
     assert kept_after(fresh) == (fresh, fresh)
+
+
+@pytest.mark.parametrize(("n_present", "tone"), [(1, ""), (96, "present")])
+def test_the_tile_is_orange_for_a_burden_and_not_for_a_stray_beat(two_lead_frames, tmp_path, n_present, tone):
+    result = next(frame for frame in two_lead_frames if isinstance(frame, BeatResult))
+    verdicts = [Verdict.PRESENT] * n_present + [Verdict.ABSENT] * (192 - n_present)
+    results = [replace(result, late=replace(result.late, verdict=verdict)) for verdict in verdicts]
+    write([two_lead_frames[0], *results], tmp_path / "report.html")
+    assert f'data-tone="{tone}"><span>Beats with' in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_lead_that_recovered_is_counted_alike_everywhere(mapped_frames, tmp_path):
+    report = next(frame for frame in mapped_frames if isinstance(frame, LeadReport))
+    off = replace(report, first_sample=0, states=(LeadState.OFF, *report.states[1:]))
+    write([mapped_frames[0], off, replace(report, first_sample=5000)], tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "31 of 32" in text and "31 good" in text
+
+
+def test_events_are_listed_by_time(two_lead_frames):
+    record = Record()
+    for frame in (two_lead_frames[0], *(Marker(250 * at_s, MarkerKind.NOTE, "note") for at_s in (3, 1, 2))):
+        record.add(frame)
+    assert [time_s for time_s, _ in record.events] == [1, 2, 3]
 
 
 def test_an_unwritable_path_is_named(two_lead_frames, tmp_path):

@@ -17,6 +17,7 @@ from dashboard.state.history import KEPT_BEATS, History
 from dashboard.state.samples import KEPT_S, SampleRing
 from torsomap_core.bus.codec import Message
 from torsomap_core.frames.beats import Beat, LeadReport, LeadState, Samples
+from torsomap_core.frames.status import AcquisitionStatus, LinkHealth, RecorderStatus
 
 
 class Tab:
@@ -89,6 +90,38 @@ def test_freezing_holds_the_map_while_the_strip_goes_on(tab, mapped_frames):
     assert tab.shown["source-detail"]["text"].endswith("2:11")
     assert "live_map" in tab.ask("back", -3)["plots"]
     assert tab.shown["live_map-card"]["caption"]["reason"] == ""
+
+
+def test_looking_back_shows_the_lead_states_of_that_moment(tab, mapped_frames):
+    report = [frame for frame in mapped_frames if isinstance(frame, LeadReport)][-1]
+    one_off = replace(report, first_sample=12_000, states=(LeadState.OFF, *report.states[1:]))
+    tab.give(*mapped_frames, one_off, later(mapped_frames, 3))
+    tab.ask("view", "leads")
+    tab.ask("freeze")
+    assert tab.shown["flagged-note"]["text"] == "31 good · 1 off"
+    tab.ask("back", -4)
+    assert tab.shown["flagged-note"]["text"] == "32 good"
+
+
+def test_a_hidden_tab_gets_its_alarms_but_no_plots(tab, mapped_frames):
+    tab.give(*mapped_frames)
+    tab.give(AcquisitionStatus(0, 0, 0, False, LinkHealth(), RecorderStatus(alarm="full")))
+    assert tab.ask("sight", "hidden")["plots"] == {}
+    assert tab.shown["alarm"]["text"] == "Recording failed: full"
+    assert "live_map" in tab.ask("sight", "visible")["plots"]
+
+
+def test_a_stream_of_few_leads_has_no_empty_card_and_is_not_told_to_give_a_layout(tab, two_lead_frames):
+    tab.give(*two_lead_frames)
+    for view in ("beat", "components"):
+        tab.ask("view", view)
+    cards = {name: card for name, card in tab.shown.items() if name.endswith("-card") and not card.get("hidden")}
+    assert len(cards) >= 6
+    assert [name for name, card in cards.items() if card["caption"]["reason"]] == []
+    assert "No averaged ECG" in tab.shown["beat-missing"]["text"]
+    for view in VIEWS:
+        tab.ask("view", view)
+    assert "--layout" not in str(tab.shown)
 
 
 def test_results_that_come_before_their_description_are_kept_and_another_runs_are_not(tab, mapped_frames):

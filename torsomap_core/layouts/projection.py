@@ -12,13 +12,17 @@ from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.octahedron import fold, unfold
 from torsomap_core.geometry.template import HEART_CENTRE_MM, template_landmarks_mm
 from torsomap_core.geometry.torso_shape import BOTTOM_MM, TOP_MM, cast_to_skin, skin_at
-from torsomap_core.layouts.interpolation import MIN_MAP_ELECTRODES, SkinInterpolator, skin_interpolator
+from torsomap_core.layouts.interpolation import (
+    MIN_DRAWN_ELECTRODES,
+    MIN_MAP_ELECTRODES,
+    SkinInterpolator,
+    skin_interpolator,
+)
 
 View: TypeAlias = Literal["unrolled", "octahedron"]
 Point: TypeAlias = tuple[float, float]
 
 _N_PIXELS = 8192
-_MIN_ELECTRODES = 4
 _SEAM_DEG = -112.0  # behind the right armpit, where layouts have fewest electrodes
 _MARGIN_MM = 25.0
 _REACH_MM = 90.0
@@ -120,8 +124,10 @@ def project(info: StreamInfo, view: View = "unrolled") -> MapProjection:
         raise InputError(f"There is no map view called {view!r}; choose unrolled or octahedron.")
     interpolator = skin_interpolator(info)
     mapped = interpolator.mapped
-    if mapped.sum() < _MIN_ELECTRODES:
-        raise UnavailableError(f"A map needs {_MIN_ELECTRODES} electrodes with positions; there are {mapped.sum()}.")
+    if mapped.sum() < MIN_DRAWN_ELECTRODES:
+        raise UnavailableError(
+            f"A map needs {MIN_DRAWN_ELECTRODES} electrodes with positions; there are {mapped.sum()}."
+        )
     sites_mm = interpolator.sites_mm[mapped]
     plane = _Unrolled(sites_mm) if view == "unrolled" else _Octahedron()
 
