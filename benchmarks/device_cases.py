@@ -21,6 +21,8 @@ from torsomap_core.protocols.frame_format import load_frame_format, load_preset
 
 EXAMPLE_FRAMES = Path(__file__).resolve().parents[1] / "examples" / "frames"
 _BRAINFLOW_BOARDS = {"cyton": 0, "cyton-daisy": 2, "freeeeg128": 52}
+_CYTON_UV, _FREEEEG32_UV = 4.5e6 / 24 / (2**23 - 1), 2.5e6 / 8 / (2**23 - 1)
+_BRAINFLOW_SCALES_UV = {"cyton": _CYTON_UV, "cyton-daisy": _CYTON_UV, "freeeeg128": _FREEEEG32_UV}
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Case:
         if self.frame or self.protocol.startswith(("cyton", "freeeeg")):
             preset = self.protocol.removesuffix("-daisy")
             values = (load_frame_format(EXAMPLE_FRAMES / self.frame) if self.frame else load_preset(preset)).values
-            scale_uv, bits = values.scale_uv, values.n_bits
+            scale_uv, bits = values.scale_uv * (-1 if preset == "cyton" else 1), values.n_bits
         return NumberedFeed(self.n_channels, self.rate_hz, seconds, scale_uv=scale_uv, bits=bits, lead_off=lead_off)
 
 
@@ -79,15 +81,17 @@ def compare_with_recording(case: Case, seconds: float, *, paced: bool) -> tuple[
 
 
 def compare_with_brainflow(case: Case, seconds: float) -> tuple[int, float]:
-    """How many samples BrainFlow read from the emulator, and their largest difference from our driver's, in counts."""
-    ours = run_link(case.feed(seconds), case.link(paced=False))
-    ours_uv = ours.info.leads_uv(ours.counts)
-    theirs_uv = _read_with_brainflow(case, seconds)
+    """How many samples BrainFlow read from the emulator, and their largest difference from our driver's, in counts.
+
+    Its microvolts are not compared: it leaves the Cyton upside down, and gives both FreeEEG boards one scale.
+    """
+    counts = run_link(case.feed(seconds), case.link(paced=False)).counts
+    theirs = _read_with_brainflow(case, seconds) / _BRAINFLOW_SCALES_UV[case.protocol]
     # It keeps the Daisy's invalid first pair, and skips a FreeEEG's first frame.
-    theirs_uv = theirs_uv[:, 1:] if case.protocol == "cyton-daisy" else theirs_uv
-    ours_uv = ours_uv[:, 1:] if case.protocol == "freeeeg128" else ours_uv
-    n_samples = theirs_uv.shape[1]
-    return n_samples, float(np.abs(theirs_uv - ours_uv[:, :n_samples]).max() / ours.info.leads[0].scale)
+    theirs = theirs[:, 1:] if case.protocol == "cyton-daisy" else theirs
+    counts = counts[:, 1:] if case.protocol == "freeeeg128" else counts
+    n_samples = theirs.shape[1]
+    return n_samples, float(np.abs(theirs - counts[:, :n_samples]).max())
 
 
 def _read_with_brainflow(case: Case, seconds: float) -> Floats:

@@ -1,10 +1,7 @@
 """The driver of BioSemi's ActiView TCP server."""
 
-from contextlib import suppress
-from fractions import Fraction
-
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from acquisition.sources.channels import name_channels
 from acquisition.sources.device import DeviceSource, Driver
@@ -29,6 +26,8 @@ from torsomap_core.protocols.words import MAX_SCALE, MIN_SCALE, RAILS_24_BIT
 from torsomap_core.settings.source import SourceSettings
 
 _BANK_PINS = 32
+_EX = tuple(f"EX{number}" for number in range(1, 9))
+_SENSORS = ("GSR1", "GSR2", "Erg1", "Erg2", "Resp", "Plet", "Temp")
 _BYTES_TO_DIAGNOSE = 1 << 14
 
 
@@ -39,13 +38,17 @@ class ActiViewOptions(UndescribedOptions):
     )
     status: bool = Field(default=True, description="Status is sent last. Without it nothing can be checked.")
     cms_in_range: int = Field(default=1, ge=0, le=1, description="The value of status bit 20 while CMS is in range.")
+    ex: bool | None = Field(default=None, description="EX1 to EX8 follow the pins; by default, if n_channels shows it.")
+    trigger_mask: int | None = Field(
+        default=None, ge=0, le=actiview.TRIGGER_BITS, description="The trigger lines in use; by default, any seen low."
+    )
 
-    @field_validator("scale_uv", mode="before")
-    @classmethod
-    def _read_fraction(cls, value: object) -> object:
-        with suppress(ValueError, ZeroDivisionError, OverflowError):
-            return float(Fraction(value)) if isinstance(value, str) else value
-        return value
+    @property
+    def auxiliary(self) -> tuple[str, ...]:
+        """The channels after the pins. From 32 on, pins come in whole banks, so what is left over tells which."""
+        n_over = self.n_channels % _BANK_PINS if self.n_channels > _BANK_PINS else 0
+        has_ex = n_over in (len(_EX), len(_EX + _SENSORS)) if self.ex is None else self.ex
+        return _EX * has_ex + _SENSORS * (n_over == len(_EX) * has_ex + len(_SENSORS))
 
 
 def open_actiview(where: str, settings: SourceSettings) -> Source:
@@ -53,8 +56,19 @@ def open_actiview(where: str, settings: SourceSettings) -> Source:
     if settings.rate_hz is None:
         raise InputError("ActiView does not send its sampling rate. Give the one on its TCP tab with --rate HZ.")
     address = format_tcp_address(*parse_tcp_address(where, actiview.DEFAULT_PORT))
-    pins = [f"{chr(ord('A') + row // _BANK_PINS)}{row % _BANK_PINS + 1}" for row in range(options.n_channels)]
-    channels = name_channels(pins, options.labels, settings, scale_uv=options.scale_uv, rails=RAILS_24_BIT)
+    auxiliary = options.auxiliary
+    if options.n_channels < len(auxiliary):
+        raise InputError(f"{options.n_channels} channels cannot hold EX1 to EX8. Check n_channels, or leave ex out.")
+    n_pins = options.n_channels - len(auxiliary)
+    pins = [f"{chr(ord('A') + row // _BANK_PINS)}{row % _BANK_PINS + 1}" for row in range(n_pins)]
+    channels = name_channels(
+        pins or auxiliary,
+        options.labels,
+        settings,
+        scale_uv=options.scale_uv,
+        rails=RAILS_24_BIT,
+        auxiliary=auxiliary if pins else (),
+    )
     if options.status:
         channels += (Channel("Status", ChannelKind.STATUS, unit=""),)
     info = StreamInfo(f"ActiView at {address}", settings.rate_hz, channels, simulated=options.simulated)
@@ -63,7 +77,10 @@ def open_actiview(where: str, settings: SourceSettings) -> Source:
 
 
 class ActiViewDriver(Driver):
-    """A new trigger code other than 0 becomes a marker, and so does a change of the CMS or the battery flag."""
+    """A new trigger code other than 0 becomes a marker, and so does a change of the CMS or the battery flag.
+
+    A trigger line with nothing on it is pulled high, so a line counts only once it has been seen low.
+    """
 
     def __init__(self, info: StreamInfo, options: ActiViewOptions) -> None:
         self.info = info
@@ -74,6 +91,7 @@ class ActiViewDriver(Driver):
         self._timeline = Timeline(info, None, watch_clock=options.watch_clock)
         self._all_well = actiview.CMS_BIT * options.cms_in_range
         self._status = self._all_well
+        self._trigger_lines = options.trigger_mask or 0
         self._opening = b""
         self._has_fitted = False
 
@@ -122,11 +140,13 @@ class ActiViewDriver(Driver):
     def _read_status(self, block: RawBlock) -> list[Marker]:
         words = block.counts[-1]
         markers = []
-        for column in np.flatnonzero(np.diff(words, prepend=self._status)).tolist():
+        for column in sorted({0, *np.flatnonzero(np.diff(words, prepend=self._status)).tolist()}):
             word, sample = int(words[column]), block.first_sample + column
+            if self._options.trigger_mask is None:
+                self._trigger_lines |= ~word & actiview.TRIGGER_BITS
             changed, amiss, self._status = word ^ self._status, word ^ self._all_well, word
-            if changed & actiview.TRIGGER_BITS and word & actiview.TRIGGER_BITS:
-                markers.append(Marker(sample, MarkerKind.TRIGGER, str(word & actiview.TRIGGER_BITS)))
+            if changed & self._trigger_lines and word & self._trigger_lines:
+                markers.append(Marker(sample, MarkerKind.TRIGGER, str(word & self._trigger_lines)))
             if changed & actiview.CMS_BIT:
                 text = "CMS out of range" if amiss & actiview.CMS_BIT else "CMS in range"
                 markers.append(Marker(sample, MarkerKind.NOTE, text))

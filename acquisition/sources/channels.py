@@ -10,13 +10,23 @@ from acquisition.files.kinds import find_kinds, require_matches, scale_channels
 from acquisition.files.opening import chosen_layout
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Channel, ChannelKind, StreamInfo
+from torsomap_core.layouts.labels import label_key
 from torsomap_core.settings.source import SourceSettings
 
 
 def name_channels(
-    defaults: Sequence[str], labels: str, settings: SourceSettings, *, scale_uv: float, rails: tuple[int, int]
+    defaults: Sequence[str],
+    labels: str,
+    settings: SourceSettings,
+    *,
+    scale_uv: float,
+    rails: tuple[int, int],
+    auxiliary: Sequence[str] = (),
 ) -> tuple[Channel, ...]:
-    """``labels`` is the option of that name. Where it names only the first channels, the rest are not wired."""
+    """``labels`` is the option of that name. Where it names only the first channels, the rest are not wired.
+
+    The ``auxiliary`` channels follow the others, and are leads only if ``labels`` or the layout names them.
+    """
     layout = chosen_layout(settings)
     if labels != "layout":
         names = [label.strip() for label in labels.split(",")] if labels else list(defaults)
@@ -24,13 +34,17 @@ def name_channels(
         names = list(layout.labels)
     else:
         raise InputError("The option labels=layout names the channels in a layout's order. Give --layout too.")
-    if len(names) > len(defaults):
-        raise InputError(f"{settings.address} has {len(defaults)} channels, but {len(names)} labels. Give fewer.")
+    n_channels = len(defaults) + len(auxiliary)
+    if len(names) > n_channels:
+        raise InputError(f"{settings.address} has {n_channels} channels, but {len(names)} labels. Give fewer.")
     if "" in names or len(set(names)) < len(names):
         raise InputError(f"The labels of {settings.address} must all differ, and none may be empty: {labels}")
     wired = [FileChannel(name, "uV", scale_uv, rails=rails, sensor="ECG") for name in names]
-    spare = [replace(wired[0], label=f"unused{row + 1}") for row in range(len(names), len(defaults))]
-    kinds = find_kinds(wired, layout=layout) + [ChannelKind.OTHER] * len(spare)
+    unnamed = [*(f"unused{row + 1}" for row in range(len(defaults))), *auxiliary][len(names) :]
+    spare = [replace(wired[0], label=label) for label in unnamed]
+    placed = {label_key(label) for label in layout.labels} if layout else set()
+    kinds = find_kinds(wired, layout=layout)
+    kinds += [ChannelKind.ELECTRODE if label_key(label) in placed else ChannelKind.OTHER for label in unnamed]
     return scale_channels(settings.address, wired + spare, kinds, None)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from acquisition.sources.axis import INCREDIBLE_LEAP_S, SampleAxis
 from acquisition.sources.device import DeviceSource, Driver
 from acquisition.sources.links import Link, is_uart, open_link
-from acquisition.sources.options import DeviceOptions, read_options
+from acquisition.sources.options import DeviceOptions, override_rate, read_options
 from acquisition.sources.source import Source
-from torsomap_core.errors import DeviceError, InputError
+from torsomap_core.errors import DeviceError
 from torsomap_core.frames.stream import SourceEvent
 from torsomap_core.protocols.description import unpack_description
 from torsomap_core.protocols.framed import VALUE_BYTES, Frame, FrameDecoder, FrameKind, unpack_samples
@@ -24,20 +24,18 @@ _REMEMBERED_RUNS = 16
 def open_framed(where: str, settings: SourceSettings) -> Source:
     options = read_options(DeviceOptions, settings)
     baud = settings.baud or DEFAULT_BAUD
-    driver = FramedDriver(where, baud if settings.baud or is_uart(where) else None)
-    source = DeviceSource(where, lambda: open_link(where, baud), driver, options.timeout_s)
-    if settings.rate_hz not in (None, source.info.rate_hz):
-        source.close()
-        raise InputError(f"{where} samples at {source.info.rate_hz:g} Hz, not {settings.rate_hz:g}. Leave --rate out.")
-    return source
+    driver = FramedDriver(where, baud if settings.baud or is_uart(where) else None, settings.rate_hz)
+    return DeviceSource(where, lambda: open_link(where, baud), driver, options.timeout_s)
 
 
 class FramedDriver(Driver):
     """Sample 0 is the one after the first description. Within a run every loss is exact; between runs, estimated."""
 
-    def __init__(self, name: str, baud: int | None = None) -> None:
+    def __init__(self, name: str, baud: int | None = None, rate_hz: float | None = None) -> None:
         self._name = name
         self._baud = baud
+        self._given_hz = rate_hz
+        self._stated_hz = 0.0
         self._decoder = FrameDecoder()
         self._axis: SampleAxis | None = None
         self._description: bytes | None = None
@@ -111,9 +109,11 @@ class FramedDriver(Driver):
                 n_channels = len(info.channels)
                 n_bytes = VALUE_BYTES * n_channels
                 require_baud(self._baud, n_channels=n_channels, rate_hz=info.rate_hz, bytes_per_sample=n_bytes)
-            self.info = replace(info, source=f"{info.source} on {self._name}" if info.source else self._name)
+            source = f"{info.source} on {self._name}" if info.source else self._name
+            self._stated_hz = info.rate_hz
+            self.info = replace(info, source=source, rate_hz=override_rate(source, info.rate_hz, self._given_hz))
         elif (info.rate_hz, info.channels, info.simulated) != (
-            self.info.rate_hz,
+            self._stated_hz,
             self.info.channels,
             self.info.simulated,
         ):

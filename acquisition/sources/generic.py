@@ -14,10 +14,13 @@ from acquisition.sources.timeline import Piece, Timeline
 from torsomap_core.arrays import Flags, Integers
 from torsomap_core.frames.stream import SourceEvent, StreamInfo
 from torsomap_core.protocols.frame_format import FrameFormat, load_frame_format, load_preset
-from torsomap_core.protocols.generic import FrameCodec, FrameFinder, Stretch
+from torsomap_core.protocols.generic import FrameCodec, FrameFinder, Stretch, measure_frame_bytes
 from torsomap_core.protocols.line import require_baud
 from torsomap_core.settings.loading import validate
 from torsomap_core.settings.source import SourceSettings
+
+_OPENING_BYTES = 1 << 16
+_MOST_EXTRA_BYTES = 32  # a longer FreeEEG frame holds more channels, so it is another board's
 
 
 class _GenericOptions(UndescribedOptions):
@@ -25,7 +28,7 @@ class _GenericOptions(UndescribedOptions):
 
 
 class _FreeEegOptions(UndescribedOptions):
-    frame_bytes: int | None = Field(default=None, description="The frame's length, if the firmware adds bytes.")
+    frame_bytes: int | None = Field(default=None, description="The frame's length; by default it is measured.")
 
 
 def open_generic(where: str, settings: SourceSettings) -> Source:
@@ -46,13 +49,22 @@ def _open_freeeeg(preset: str, where: str, settings: SourceSettings) -> Source:
     frame_format = load_preset(preset)
     if options.frame_bytes is not None:
         frame_format = validate(FrameFormat, frame_format.model_dump() | {"frame_bytes": options.frame_bytes}, preset)
-    return _open(where, frame_format, options, settings)
+        return _open(where, frame_format, options, settings)
+    shortest = frame_format.value_offsets[-1] + frame_format.values.width + len(frame_format.trailer) // 2
+    return _open(where, frame_format, options, settings, range(shortest, shortest + _MOST_EXTRA_BYTES + 1))
 
 
-def _open(where: str, frame_format: FrameFormat, options: UndescribedOptions, settings: SourceSettings) -> Source:
+def _open(
+    where: str,
+    frame_format: FrameFormat,
+    options: UndescribedOptions,
+    settings: SourceSettings,
+    lengths: range = range(0),
+) -> Source:
     frame_format = frame_format.model_copy(update={"rate_hz": settings.rate_hz or frame_format.rate_hz})
     info = describe(where, frame_format, options, settings)
-    return connect(where, FixedFrameDriver(frame_format, info, watch_clock=options.watch_clock), options, settings)
+    driver = FixedFrameDriver(frame_format, info, watch_clock=options.watch_clock, lengths=lengths)
+    return connect(where, driver, options, settings)
 
 
 def describe(
@@ -75,10 +87,19 @@ def connect(where: str, driver: "FixedFrameDriver", options: UndescribedOptions,
 
 
 class FixedFrameDriver(Driver):
-    """``modulus`` is the counter's range in samples, where a sample is not a frame."""
+    """``modulus`` is the counter's range in samples, where a sample is not a frame.
+
+    If the first frames have another length than the format's, it is taken if among ``lengths``, and else named.
+    """
 
     def __init__(
-        self, frame_format: FrameFormat, info: StreamInfo, *, watch_clock: bool = True, modulus: int | None = None
+        self,
+        frame_format: FrameFormat,
+        info: StreamInfo,
+        *,
+        watch_clock: bool = True,
+        modulus: int | None = None,
+        lengths: range = range(0),
     ) -> None:
         self.info = info
         self.format = frame_format
@@ -88,6 +109,8 @@ class FixedFrameDriver(Driver):
         self._timeline = Timeline(info, self._modulus, watch_clock=watch_clock)
         self._next_counter: int | None = None
         self._has_decoded = False
+        self._lengths = lengths
+        self._opening = b""
 
     @property
     def damage(self) -> tuple[int, int]:
@@ -98,6 +121,11 @@ class FixedFrameDriver(Driver):
         if self._finder.ambiguous:
             return "Its frames fit at more than one place. Give them a counter, a checksum or a longer sync."
         if self._finder.discarded_bytes and not self._has_decoded:
+            if (n_bytes := measure_frame_bytes(self._opening, self.format)) not in (None, self.format.frame_bytes):
+                return (
+                    f"Its frames are {n_bytes} bytes long, and those of {self.format.name} {self.format.frame_bytes}. "
+                    "Check the kind of device, its number of channels, and frame_bytes."
+                )
             return (
                 f"They are not {self.format.name} frames of {self.format.frame_bytes} bytes. Check the baud rate, and "
                 "the frame's length, sync, counter and checksum."
@@ -114,9 +142,22 @@ class FixedFrameDriver(Driver):
             link.write(self.format.stop_command.encode())
 
     def push(self, data: bytes, now_s: float) -> list[SourceEvent]:
-        pieces = [piece for stretch in self._finder.push(data) for piece in self._pieces(stretch)]
+        stretches = self._finder.push(data)
+        if data and not (stretches or self._has_decoded):
+            self._opening = (self._opening + data)[-_OPENING_BYTES:]
+            stretches = self._try_other_length()
+        pieces = [piece for stretch in stretches for piece in self._pieces(stretch)]
         self._has_decoded |= bool(pieces)
         return self._timeline.push(pieces, now_s)
+
+    def _try_other_length(self) -> list[Stretch]:
+        n_bytes = measure_frame_bytes(self._opening, self.format) if self._lengths else None
+        if n_bytes == self.format.frame_bytes or n_bytes not in self._lengths:
+            return []
+        self.format = self.format.model_copy(update={"frame_bytes": n_bytes})
+        self._codec = FrameCodec(self.format)
+        self._finder = FrameFinder(self._codec)
+        return self._finder.push(self._opening)
 
     def _begin(self, *, counter_reset: bool) -> None:
         self._finder.reset()

@@ -18,6 +18,7 @@ from torsomap_core.protocols.line import TCP_PREFIX, parse_tcp_address
 READ_BYTES = 1 << 16
 CONNECT_TIMEOUT_S = 3.0
 _WRITE_TIMEOUT_S = 1.0
+_PTY_BAUD = 38_400  # a pty ignores its baud rate, but on macOS it refuses any that is not a standard one
 _WINDOWS_READ_TIMEOUT_S = 0.005
 _WINDOWS_BUFFER_BYTES = 1 << 20
 
@@ -45,6 +46,8 @@ def is_uart(where: str) -> bool:
 
 class _SerialLink:
     def __init__(self, name: str, baud: int) -> None:
+        if re.fullmatch(r"/dev/(pts/|ttys)\d+", os.path.realpath(name)):
+            baud = _PTY_BAUD
         try:
             self._port = serial.Serial(
                 name, baud, timeout=_WINDOWS_READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True

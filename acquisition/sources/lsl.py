@@ -1,26 +1,24 @@
 """Lab Streaming Layer, in and out."""
 
-import math
 import time
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
-from acquisition.files.binary import as_counts
-from acquisition.files.contents import FileChannel
 from acquisition.files.kinds import find_kinds, scale_channels
 from acquisition.files.opening import chosen_layout
-from acquisition.sources.axis import INCREDIBLE_LEAP_S, SampleAxis
-from acquisition.sources.device import DeviceSource, Driver
+from acquisition.files.stream_header import read_channels
+from acquisition.files.units import microvolts_per
+from acquisition.sources.device import DeviceSource
 from acquisition.sources.links import CONNECT_TIMEOUT_S, Link
-from acquisition.sources.options import DeviceOptions, read_options
+from acquisition.sources.options import DeviceOptions, override_rate, read_options
 from acquisition.sources.source import Source
-from acquisition.sources.timeline import JITTER_S
+from acquisition.sources.stamped import StampedDriver
 from torsomap_core.errors import DeviceError, InputError
 from torsomap_core.frames.beats import Samples
-from torsomap_core.frames.stream import SourceEvent, StreamInfo
+from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.layouts.labels import electrode_labels, list_labels
 from torsomap_core.protocols.lsl import load_pylsl, open_outlet, record_type
 from torsomap_core.settings.source import SourceSettings
@@ -28,7 +26,6 @@ from torsomap_core.settings.source import SourceSettings
 _SEARCH_S = 0.8  # liblsl asks its known peers at 0.5 s, and a search that ends just then can hang for 5 s
 _INLET_BUFFER_S = 60
 _CHUNK_SAMPLES = 1024
-_REGULAR_SAMPLES = 0.25  # stamps that stray less than this from the period are the sender's own sample count
 _SLEW_SAMPLES = (-0.1, 0.02)  # a push, and quicker to earlier: a block can come late, but never early
 _CONDITIONING = "electrodes re-referenced; mains and baseline removed causally"
 
@@ -58,6 +55,8 @@ class LslOutlet:
 
 def open_lsl(name: str, settings: SourceSettings) -> Source:
     options = read_options(DeviceOptions, settings)
+    if options.scale_uv is not None:  # the values then need no unit
+        settings = settings.model_copy(update={"unit": "uV"})
     first = _Inlet(name, settings, options.timeout_s)
     unused = [first]
 
@@ -68,7 +67,8 @@ def open_lsl(name: str, settings: SourceSettings) -> Source:
             raise DeviceError(f"The LSL stream {name} is back with other channels or another rate. Start a new run.")
         return inlet
 
-    return DeviceSource(first.info.source, connect, StampedDriver(first.info, first.record), options.timeout_s)
+    info = replace(first.info, rate_hz=override_rate(first.info.source, first.info.rate_hz, settings.rate_hz))
+    return DeviceSource(info.source, connect, StampedDriver(info, first.record), options.timeout_s)
 
 
 class _Inlet:
@@ -126,81 +126,16 @@ def _resolve(pylsl: Any, name: str, timeout_s: float) -> Any:
 
 
 def _describe(stream: Any, settings: SourceSettings) -> StreamInfo:
-    source = f"LSL stream {stream.name()}"
-    if settings.rate_hz not in (None, stream.nominal_srate()):
-        raise InputError(f"{source} has {stream.nominal_srate():g} Hz, not {settings.rate_hz:g}. Leave --rate out.")
-    stated = []
-    entry = stream.desc().child("channels").child("channel")
-    for unnamed in electrode_labels(stream.channel_count()):
-        label, factor = entry.child_value("label") or unnamed, entry.child_value("scaling_factor")
-        try:
-            scale = float(factor or 1)
-        except ValueError:
-            scale = math.nan
-        if not 0 < abs(scale) < math.inf:
-            raise InputError(f"{source} gives {label} the scaling_factor {factor!r}. Mend the program that sends it.")
-        sensor = entry.child_value("type") or stream.type()
-        stated.append(FileChannel(label, entry.child_value("unit"), scale, sensor=sensor))
-        entry = entry.next_sibling()
-    layout = chosen_layout(settings)
+    source, layout = f"LSL stream {stream.name()}", chosen_layout(settings)
+    try:
+        header = ElementTree.fromstring(stream.as_xml())
+    except (ElementTree.ParseError, UnicodeError) as error:
+        raise InputError(f"The description of {source} is not XML ({error}). Mend the program that sends it.") from None
+    stated = read_channels(source, header, stream.channel_count(), layout)
+    stated = [replace(c, label=c.label or name) for c, name in zip(stated, electrode_labels(len(stated)), strict=True)]
     kinds = find_kinds(stated, patterns=settings.channels, layout=layout)
-    simulated = stream.desc().child("acquisition").child_value("simulated") == "true"
+    if "scale_uv" in settings.options:
+        stated = [replace(channel, unit="uV") if microvolts_per(channel.unit) else channel for channel in stated]
+    simulated = header.findtext("desc/acquisition/simulated") == "true"
     channels = scale_channels(source, stated, kinds, settings.unit)
     return StreamInfo(source, stream.nominal_srate(), channels, simulated=simulated)
-
-
-class StampedDriver(Driver):
-    """LSL has no counter, so loss is estimated from steps in the time stamps.
-
-    After 0.15 s of regular stamps one missing sample shows; with jittery ones, only a step of that length does.
-    """
-
-    def __init__(self, info: StreamInfo, record: np.dtype[np.void]) -> None:
-        self.info = info
-        self._rate_hz = info.rate_hz
-        self._record = record
-        self._axis = SampleAxis(info)
-        self._last: tuple[float, float] | None = None  # a stamp, and when it arrived
-        self._n_regular = 0
-        self._relinked = False
-
-    @property
-    def damage(self) -> tuple[int, int]:
-        return 0, 0
-
-    @property
-    def complaint(self) -> str:
-        return ""
-
-    def start(self, link: Link) -> None:
-        self._relinked = self._last is not None
-
-    def stop(self, link: Link) -> None:
-        """An inlet has nothing to say."""
-
-    def push(self, data: bytes, now_s: float) -> list[SourceEvent]:
-        if not data:
-            return []
-        records = np.frombuffer(data, self._record)
-        stamps_s, counts = np.nan_to_num(records["stamp_s"]), as_counts(records["values"].T)
-        last_s, arrived_s = self._last or (stamps_s[0] - 1 / self._rate_hz, now_s)
-        missing = np.diff(stamps_s, prepend=last_s) * self._rate_hz - 1
-        irregular = np.abs(missing) > _REGULAR_SAMPLES
-        events: list[SourceEvent] = []
-        for start, stop in pairwise(sorted({0, *np.flatnonzero(irregular).tolist(), len(records)})):
-            if irregular[start] or self._relinked:
-                events += self._step(float(missing[start]), now_s - arrived_s)
-            events += self._axis.block(counts[:, start:stop])
-            self._n_regular += stop - start
-        self._last = float(stamps_s[-1]), now_s
-        return events
-
-    def _step(self, n_missing: float, silent_s: float) -> list[SourceEvent]:
-        jitter = JITTER_S * self._rate_hz
-        relinked, was_regular = self._relinked, self._n_regular > jitter
-        self._relinked, self._n_regular = False, 0
-        if not -jitter < n_missing < (silent_s + INCREDIBLE_LEAP_S) * self._rate_hz:  # the sender's clock was reset
-            n_missing = silent_s * self._rate_hz if relinked else 0
-        elif not relinked and n_missing < (0.5 if was_regular else jitter):
-            return []
-        return self._axis.gap(round(n_missing), "link lost" if relinked else "step in the time stamps", estimated=True)

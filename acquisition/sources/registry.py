@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from acquisition.files.opening import chosen_layout, find_recording, open_recording
 from acquisition.sources.channels import choose_leads
+from acquisition.sources.options import override_scale
 from acquisition.sources.replay import ReplaySource
 from acquisition.sources.source import Source
 from torsomap_core.errors import InputError
@@ -45,13 +46,15 @@ def open_source(settings: SourceSettings) -> Source:
     if settings.loop or settings.speed != 1 or settings.start_s or settings.stop_s:
         raise InputError(f"{settings.address} is a device; --start, --stop, --speed and --loop are for files.")
     if settings.unit is not None and kind in _BUILT_IN and kind != "lsl":
-        raise InputError(f"{settings.address} has a scale of its own. Leave --unit out.")
+        raise InputError(f"{settings.address} has a scale of its own. Leave --unit out, or give --option scale_uv.")
     if not where and kind in _BUILT_IN:
         raise InputError(f"{settings.address} does not say where the device is. Write {kind}:WHERE.")
     layout = chosen_layout(settings)
     source = _load_opener(kind)(where, settings)
     try:
         info = choose_leads(source.info, settings.channels) if settings.channels else source.info
+        if kind in _BUILT_IN:
+            info = override_scale(info, settings)
         if layout is not None:
             info = place_leads(info, layout)
     except BaseException:

@@ -15,10 +15,11 @@ _SCALE_UV = 1 / 32
 _ECG_UNIT_SCALE_UV = 1 / 8
 _SPEED_MODES = {4096.0: 5, 8192.0: 6, 16384.0: 7}
 _USUAL_SPEED_MODE = 4
+_OPEN_LINES = 0xFF00  # pulled high, beside a trigger cable that holds the lower eight at 0
 
 
 class ActiViewDevice(Device):
-    """The feed's leads, then a status word whose triggers are those of the feed's status channel, if it has one."""
+    """The feed's leads, then a status word whose triggers are those of the feed's status channel, or else at rest."""
 
     def __init__(self, info: StreamInfo) -> None:
         is_ecg_unit = all(lead.scale == _ECG_UNIT_SCALE_UV for lead in info.leads)
@@ -41,5 +42,7 @@ class ActiViewDevice(Device):
         status = np.full(n_samples, self._status, dtype=np.int32)
         if self._status_rows:
             status |= conversion.counts[self._status_rows[0]] & actiview.TRIGGER_BITS
+        else:
+            status |= _OPEN_LINES
         counts = np.vstack([self._converter.convert(conversion.counts), status])
         return [Packet(actiview.pack_samples(counts), n_samples, n_samples)]

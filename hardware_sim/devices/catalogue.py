@@ -28,7 +28,8 @@ def open_device(
     if link.protocol == "lsl":
         if any(isinstance(fault, BitFlips | DroppedBytes) for fault in faults):
             raise InputError("LSL carries samples, not bytes, so it has no bit flips or dropped bytes. Remove them.")
-        return LslDevice(info), LslPort(info, _LSL_NAME if link.port == _DEFAULT_PORT else link.port)
+        name = _LSL_NAME if link.port == _DEFAULT_PORT else link.port
+        return LslDevice(info), LslPort(info, name, stamps_pushes=link.paced and link.stamps == "push")
     port = link.port
     if link.protocol == "actiview" and port.partition(":")[0] != "tcp":
         if port != _DEFAULT_PORT:

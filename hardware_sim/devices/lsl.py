@@ -36,7 +36,10 @@ class LslDevice(Device):
 
 
 class LslPort:
-    def __init__(self, info: StreamInfo, name: str) -> None:
+    """With ``stamps_pushes`` liblsl stamps each chunk as it is pushed, as it does for most programs."""
+
+    def __init__(self, info: StreamInfo, name: str, *, stamps_pushes: bool) -> None:
+        self._stamps_pushes = stamps_pushes
         self.where = name
         self._info = info
         self._record = record_type(len(info.channels), "<i4")
@@ -57,7 +60,7 @@ class LslPort:
         last_s = float(records["stamp_s"][-1])
         if self._origin_s is None:
             self._origin_s = load_pylsl().local_clock() - last_s
-        self._outlet.push_chunk(records["values"], self._origin_s + last_s)
+        self._outlet.push_chunk(records["values"], 0.0 if self._stamps_pushes else self._origin_s + last_s)
         self._written_s = time.monotonic()
         return len(data)
 

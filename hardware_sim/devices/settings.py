@@ -25,6 +25,9 @@ class LinkSettings(SettingsGroup):
     wait_for_reader: bool = Field(default=True, description="Hold the first sample until a reader has the port open.")
     paced: bool = Field(default=True, description="Keep real time. Otherwise go as fast as the reader reads.")
     seed: int = Field(default=0, ge=0, description="Seed of where bits flip and bytes drop.")
+    stamps: Literal["push", "sample"] = Field(
+        default="push", description="For lsl in real time: stamp a chunk when it is pushed, or by its sample number."
+    )
 
 
 class TimedLinkFault(SettingsGroup):

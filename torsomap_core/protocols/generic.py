@@ -6,12 +6,20 @@ import numpy as np
 
 from torsomap_core.arrays import Flags, Integers
 from torsomap_core.protocols.checksums import CHECKSUMS
-from torsomap_core.protocols.frame_format import CHIP_CHANNELS, STATUS_BYTES, ChecksumField, Counter, FrameFormat
+from torsomap_core.protocols.frame_format import (
+    CHIP_CHANNELS,
+    MAX_FRAME_BYTES,
+    STATUS_BYTES,
+    ChecksumField,
+    Counter,
+    FrameFormat,
+)
 from torsomap_core.protocols.words import Octets, pack_words, unpack_words
 
 _STATUS_MARK = 0xC0  # an ADS129x status word is 1100, then eight positive and eight negative lead-off flags, then GPIO
 _POSITIVE_OFF_BIT = 12
 _NEGATIVE_OFF_BIT = 4
+_FRAMES_TO_MEASURE = 8
 _FIRST_BATCH_FRAMES = 32  # doubled while all is well, so that a damaged backlog is not checked over and over
 
 
@@ -90,6 +98,29 @@ class FrameCodec:
 
 def _checksum_of(frames: Octets, checksum: ChecksumField) -> Integers:
     return CHECKSUMS[checksum.kind].compute(frames[:, checksum.start : checksum.offset])
+
+
+def measure_frame_bytes(data: bytes, frame_format: FrameFormat) -> int | None:
+    """The shortest length at which the format's sync recurs in ``data``, with its counter rising if it has one."""
+    sync, counter = bytes.fromhex(frame_format.sync), frame_format.counter
+    octets = np.frombuffer(data, np.uint8)
+    n_places = len(octets) - max(len(sync), counter.offset + counter.width if counter else 0)
+    if n_places <= 0:
+        return None
+    is_sync = np.all([octets[place : place + n_places] == octet for place, octet in enumerate(sync)], axis=0)
+    starts = np.flatnonzero(is_sync)
+    fitting: list[int] = []
+    for start in starts[starts < MAX_FRAME_BYTES][:256]:
+        lengths = starts[starts > start + 1] - start
+        lengths = lengths[lengths <= min(MAX_FRAME_BYTES, (n_places - 1 - start) // _FRAMES_TO_MEASURE)]
+        places = start + np.outer(lengths, np.arange(_FRAMES_TO_MEASURE + 1))
+        fits = is_sync[places].all(axis=1)
+        if counter is not None:
+            fields = octets[places[..., np.newaxis] + counter.offset + np.arange(counter.width)]
+            numbers = unpack_words(fields, counter.byte_order or frame_format.values.byte_order, signed=False)
+            fits &= (np.mod(np.diff(numbers.astype(np.int64)), counter.modulus) == 1).all(axis=1)
+        fitting += lengths[fits].tolist()
+    return min(fitting, default=None)
 
 
 class FrameFinder:

@@ -1,5 +1,6 @@
 """XDF, as LabRecorder writes it. pyxdf loads a file whole; here the samples go to a temporary file, chunk by chunk."""
 
+import logging
 import struct
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from acquisition.files.binary import ByteFile, matrix_reader, open_bytes, open_spool
-from acquisition.files.contents import MAX_FILE_CHANNELS, Contents, FileChannel, Signals, numbered_labels
+from acquisition.files.contents import MAX_FILE_CHANNELS, Contents, Signals, numbered_labels
 from acquisition.files.formats.xdf_chunks import (
     CLOCK_OFFSET,
     MAGIC,
@@ -19,6 +20,8 @@ from acquisition.files.formats.xdf_chunks import (
     unpack_strings,
     whole_chunks,
 )
+from acquisition.files.formats.xdf_clocks import RESET_S, find_gaps, stamped_rate_hz, to_recorder_clock
+from acquisition.files.stream_header import read_channels
 from acquisition.files.timeline import open_gaps
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
@@ -28,10 +31,9 @@ from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
 
 _DTYPES = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
-_MIN_GAP_S = 0.02
-_MIN_GAP_SAMPLES = 2.5
-_JITTER_WINDOW_S = 1.0
 _MAX_STREAMS = 256
+
+_log = logging.getLogger(__name__)
 
 
 class _Stream:
@@ -46,17 +48,7 @@ class _Stream:
             raise ValueError(f"stream {self.name} has an impossible channel count, rate or format")
         self.is_text = value_format == "string"
         self.dtype = np.dtype(_DTYPES.get(value_format, "u1"))
-        described = info.findall("desc/channels/channel")
-        if len(described) != self.n_channels:
-            described = [ElementTree.Element("channel")] * self.n_channels
-        self.channels = tuple(
-            FileChannel(
-                (channel.findtext("label") or "").strip(),
-                (channel.findtext("unit") or "").strip(),
-                sensor=channel.findtext("type") or info.findtext("type") or "",
-            )
-            for channel in described
-        )
+        self.header = info
         self.spool = spool
         self.texts: list[str] = []
         self.stamps: list[Floats] = [np.empty(0)]
@@ -72,7 +64,11 @@ class _Stream:
         self.stamps.append(stamps)
 
     def times_s(self) -> Floats:
-        """On the stream's own clock. A stamp that is left out follows the last one at the nominal rate."""
+        """On the recording computer's clock."""
+        return to_recorder_clock(self._own_times_s(), self.clock_offsets)
+
+    def _own_times_s(self) -> Floats:
+        """A stamp that is left out follows the last one at the nominal rate."""
         stamps = np.concatenate(self.stamps)
         is_stamped = np.abs(stamps) < 1e15
         if is_stamped.all():
@@ -83,11 +79,6 @@ class _Stream:
             np.where(is_stamped, stamps, 0)[last] + (indices - last) / max(self.rate_hz, 1e-3) * bool(self.rate_hz)
         )
 
-    def clock_offset_s(self, times_s: Floats) -> Floats:
-        """What takes these times to the recording computer's clock."""
-        known = sorted(pair for pair in self.clock_offsets if abs(pair[0]) + abs(pair[1]) < 1e15) or [(0.0, 0.0)]
-        return np.asarray(np.interp(times_s, *np.array(known).T))
-
 
 def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout: Layout | None) -> Contents:
     try:
@@ -97,8 +88,7 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     notes: list[tuple[float, str]] = []
     for stream in streams:
         if stream.texts:
-            times_s = stream.times_s()
-            notes += zip((times_s + stream.clock_offset_s(times_s)).tolist(), stream.texts, strict=True)
+            notes += zip(stream.times_s().tolist(), stream.texts, strict=True)
     regular = [stream for stream in streams if stream.rate_hz > 0 and stream.spool.size]
     wanted = settings.options.get("stream")
     chosen = [stream for stream in regular if wanted is None or stream.name == str(wanted)]
@@ -106,7 +96,7 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
         names = list_labels([stream.name for stream in regular])
         missing = wanted or "of samples at a regular rate"
         raise InputError(f"{path} has no stream {missing}. Those that --option stream=NAME may name: {names}.")
-    return Contents(tuple(_make_signals(path, stream, notes, layout) for stream in chosen))
+    return Contents(tuple(_make_signals(path, stream, notes, settings.rate_hz, layout) for stream in chosen))
 
 
 def _read_streams(file: ByteFile, files: ExitStack) -> list[_Stream]:
@@ -135,34 +125,31 @@ def _read_streams(file: ByteFile, files: ExitStack) -> list[_Stream]:
     return list(streams.values())
 
 
-def _make_signals(path: Path, stream: _Stream, notes: list[tuple[float, str]], layout: Layout | None) -> Signals:
+def _make_signals(
+    path: Path, stream: _Stream, notes: list[tuple[float, str]], given_hz: float | None, layout: Layout | None
+) -> Signals:
     times_s = stream.times_s()
+    stamped_hz = stamped_rate_hz(times_s, stream.rate_hz)
+    if stamped_hz != stream.rate_hz:
+        _log.warning(
+            "%s: the time stamps of %s show %g Hz, but its header says %g. It is read at %g Hz; --rate chooses.",
+            *(path, stream.name, stamped_hz, stream.rate_hz, given_hz or stamped_hz),
+        )
+    rate_hz = given_hz if given_hz and stamped_hz != stream.rate_hz else stamped_hz
     read = matrix_reader(stream.spool, 0, stream.dtype, stream.n_channels)
-    is_named = any(channel.label for channel in stream.channels)
-    numbers = numbered_labels(stream.n_channels, None if is_named else layout)
-    channels = tuple(replace(c, label=c.label or number) for c, number in zip(stream.channels, numbers, strict=True))
-    signals = Signals(channels, stream.rate_hz, len(times_s), read, name=stream.name)
-    gaps = _find_gaps(times_s, stream.rate_hz)
+    stated = read_channels(str(path), stream.header, stream.n_channels, layout)
+    numbers = numbered_labels(stream.n_channels, None if any(channel.label for channel in stated) else layout)
+    channels = tuple(replace(c, label=c.label or number) for c, number in zip(stated, numbers, strict=True))
+    signals = Signals(channels, rate_hz, len(times_s), read, name=stream.name)
+    gaps = find_gaps(times_s, stamped_hz)
     signals = open_gaps(path, signals, list(gaps), list(gaps.values()), "a jump in the time stamps", estimated=True)
-    ordered_s = np.maximum.accumulate(times_s + stream.clock_offset_s(times_s))
-    half_step_s = 0.5 / stream.rate_hz
-    markers = []
+    resets = (np.flatnonzero(np.diff(times_s) < -RESET_S) + 1).tolist()
+    marks = [(stored, MarkerKind.SEAM, "the time stamps go back") for stored in resets]
+    ordered_s, half_step_s = np.maximum.accumulate(times_s), 0.5 / stamped_hz
     for time_s, text in notes:
         if ordered_s[0] - half_step_s <= time_s < ordered_s[-1] + half_step_s:
-            stored = int(np.searchsorted(ordered_s, time_s - half_step_s))
-            markers.append(Marker(stored + sum(n for at, n in gaps.items() if at <= stored), MarkerKind.NOTE, text))
+            marks.append((int(np.searchsorted(ordered_s, time_s - half_step_s)), MarkerKind.NOTE, text))
+    markers = (
+        Marker(stored + sum(n for at, n in gaps.items() if at <= stored), kind, text) for stored, kind, text in marks
+    )
     return replace(signals, markers=tuple(markers))
-
-
-def _find_gaps(times_s: Floats, rate_hz: float) -> dict[int, int]:
-    """Samples lost before each stored sample. A late delivery is caught up within a second; a loss never is."""
-    least_s = max(_MIN_GAP_S, _MIN_GAP_SAMPLES / rate_hz)
-    window = max(1, round(_JITTER_WINDOW_S * rate_hz))
-    lag_s = times_s - np.arange(len(times_s)) / rate_hz
-    gaps: dict[int, int] = {}
-    last_gap = 0
-    for at in (np.flatnonzero(np.diff(lag_s) > least_s) + 1).tolist():
-        lost_s = lag_s[at : at + window].min() - lag_s[max(at - window, last_gap) : at].min()
-        if lost_s > least_s:
-            gaps[at], last_gap = round(lost_s * rate_hz), at
-    return gaps

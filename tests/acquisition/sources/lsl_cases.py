@@ -56,6 +56,23 @@ def test_the_outlet_states_its_unit_and_filters_and_shows_gaps(pylsl):
     assert "scaling_factor" not in description.as_xml()
 
 
+@pytest.mark.parametrize(("options", "expected_uv"), [({}, 1000), ({"scale_uv": 2, "polarity": -1}, -2000)])
+def test_app_biosemis_stream_stamped_at_each_push(pylsl, options, expected_uv):
+    stream = pylsl.StreamInfo(f"BioSemi{expected_uv}", "EEG", 5, 2048, "float32", f"box{expected_uv}")
+    stream.set_channel_labels(["Trig1", "A1", "A2", "A3", "EX1"])
+    stream.set_channel_types(["Trigger", "EEG", "EEG", "EEG", "EXG"])
+    stream.set_channel_units("microvolts")
+    outlet = pylsl.StreamOutlet(stream)
+    with ThreadPoolExecutor(1) as pool:
+        opening = pool.submit(open_source, SourceSettings(address=f"lsl:{stream.name()}", options=options))
+        while not opening.done():
+            outlet.push_chunk(np.full((16, 5), 1000, np.float32))
+            time.sleep(16 / 2048)
+    with closing(opening.result()) as source:
+        assert (source.info.labels, source.info.rate_hz) == (("A1", "A2", "A3"), 2048)
+        np.testing.assert_allclose(source.info.leads_uv(source.read()[0].counts), expected_uv)
+
+
 def test_a_stream_without_a_unit_needs_the_option(pylsl):
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo("theirs", "ECG", 3, 500, "float32", "id"))
     with pytest.raises(InputError, match=r"states no unit .* --unit"):

@@ -80,12 +80,12 @@ def test_addresses(tmp_path, monkeypatch):
         ({"address": "cyton:"}, "cyton:WHERE"),
         ({"address": "cyton:x", "loop": True}, "for files"),
         ({"address": "cyton:x", "unit": "mV"}, "scale of its own"),
-        ({"address": "cyton:x", "rate_hz": 1000}, "250 samples a second"),
+        ({"address": "cyton:x", "options": {"gain": 3}}, "choose from 1, 2, 4"),
         ({"address": "cyton:x", "options": {"lables": "a"}}, "lables"),
         ({"address": "cyton:x", "options": {"labels": "a,a"}}, "must all differ"),
         ({"address": "cyton:x", "options": {"labels": "layout"}}, "Give --layout"),
         ({"address": "generic:x"}, "frame: Field required"),
-        ({"address": "freeeeg128:x", "baud": 921_600}, "387 bytes a sample x 256 Hz x 10 bits a byte = 990,720 baud"),
+        ({"address": "freeeeg128:x", "baud": 921_600}, "393 bytes a sample x 250 Hz x 10 bits a byte = 982,500 baud"),
         ({"address": "actiview:/", "rate_hz": 2048, "options": {"n_channels": 8}}, "(?s)scale_uv.*1/32, or 1/8"),
         ({"address": "actiview:/", "options": {"n_channels": 8, "scale_uv": "1/32"}}, "--rate"),
     ],
@@ -123,7 +123,7 @@ def test_a_silent_device_and_its_port_is_released(idle_port, kind, cause):
             open_source(SourceSettings(address=f"{kind}:{idle_port}", options={"timeout_s": 0.1}))
 
 
-@pytest.mark.parametrize(("kind", "cause"), [("serial", "baud rate"), ("freeeeg128", "not FreeEEG128 frames of 387")])
+@pytest.mark.parametrize(("kind", "cause"), [("serial", "baud rate"), ("freeeeg128", "not FreeEEG128 frames of 393")])
 def test_a_device_that_speaks_something_else(serve, kind, cause):
     address = serve(np.random.default_rng(0).bytes(9000))
     with pytest.raises(DeviceError, match=f"sent 9,000 bytes .* no usable samples.*{cause}"):

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from acquisition.sources.lsl import StampedDriver
 from acquisition.sources.timeline import Piece, Timeline
-from torsomap_core.frames.stream import Channel, Gap, Marker, MarkerKind, RawBlock, StreamInfo
-from torsomap_core.protocols.lsl import record_type
+from torsomap_core.frames.stream import Channel, Gap, RawBlock, StreamInfo
 
 INFO = StreamInfo("rig", 1000, (Channel("E1"),))
 
@@ -89,25 +87,3 @@ def test_a_wrong_rate_is_warned_of_and_invents_no_loss():
     gaps, _, timeline = deliver(on_time(0, 10_000, speed=0.5), None)
     assert gaps == []
     assert "sends 500 samples a second, not 1000" in timeline.warning
-
-
-def stamped(stamps_s):
-    records = np.zeros(len(stamps_s), record_type(1, "<f4"))
-    records["stamp_s"] = stamps_s
-    events = StampedDriver(INFO, records.dtype).push(records.tobytes(), 0.0)
-    return [event for event in events if not isinstance(event, RawBlock)]
-
-
-def test_regular_stamps_show_one_missing_sample():
-    assert stamped(np.delete(np.arange(2000), 700) / 1000) == [Gap(700, 1, "step in the time stamps", True)]
-
-
-def test_jittery_stamps_invent_no_loss_but_show_a_long_one():
-    stamps_s = np.arange(4000) / 1000 + np.random.default_rng(0).uniform(0, 0.02, 200).repeat(20)
-    assert stamped(stamps_s) == []
-    (gap,) = stamped(np.delete(stamps_s, range(1000, 1500)))
-    assert (gap.first_sample, gap.n_samples) == (1000, pytest.approx(500, abs=20))
-
-
-def test_a_reset_of_the_senders_clock_is_a_seam():
-    assert stamped(np.r_[9000:9500, 0:500] / 1000) == [Marker(500, MarkerKind.SEAM, "step in the time stamps")]

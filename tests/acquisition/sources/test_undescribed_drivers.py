@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from acquisition.sources.actiview import ActiViewDriver, ActiViewOptions
-from acquisition.sources.cyton import CytonDriver, DaisyDriver
-from acquisition.sources.options import UndescribedOptions
+from acquisition.sources.cyton import CytonDriver, CytonOptions, DaisyDriver
 from benchmarks.device_rig import NumberedFeed
 from tests.acquisition.files.recordings import electrodes
 from tests.mutation import mutate
@@ -15,7 +14,7 @@ from torsomap_core.protocols import actiview
 from torsomap_core.protocols.frame_format import load_preset
 from torsomap_core.protocols.generic import FrameCodec
 
-CYTON, OPTIONS = load_preset("cyton"), UndescribedOptions()
+CYTON, OPTIONS = load_preset("cyton"), CytonOptions()
 COUNTS = NumberedFeed(8, 250, 1).counts(0, 100)
 PACKETS = FrameCodec(CYTON).encode(0, COUNTS).tobytes()
 WORDS = actiview.pack_samples(np.vstack([COUNTS, np.full(100, actiview.MK2_BIT)]))
