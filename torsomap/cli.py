@@ -18,6 +18,7 @@ COMMANDS = (
     "run",
     "analyze",
     "reanalyze",
+    "figure",
     "batch",
     "maps",
     "basis",

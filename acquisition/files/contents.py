@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from torsomap_core.arrays import Counts
 from torsomap_core.frames.doubts import Doubt, StatedFilters
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.stream import ChannelKind, Gap, Marker
 from torsomap_core.layouts.labels import electrode_labels
 from torsomap_core.layouts.layout import Layout
@@ -60,6 +61,7 @@ class Contents:
     bare: bool = False
     layout: Layout | None = None
     simulated: bool = False
+    particulars: Particulars = field(default_factory=Particulars)
 
 
 def numbered_labels(n_channels: int, layout: Layout | None) -> list[str]:

@@ -55,7 +55,7 @@ def describe(
         _log.warning("%s: %s", path, doubt.text)
 
     leads = [channel for channel, kind in zip(signals.channels, kinds, strict=True) if is_lead(kind)]
-    info = StreamInfo(str(path), rate_hz, channels, simulated=contents.simulated)
+    info = StreamInfo(str(path), rate_hz, channels, simulated=contents.simulated, particulars=contents.particulars)
     info = replace(info, doubts=tuple(doubts), stated_filters=_join_filters(leads))
     if layout is not None and info.leads:
         return place_leads(info, layout), signals

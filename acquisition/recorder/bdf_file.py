@@ -91,7 +91,8 @@ class BdfFile:
         if layout := placed_layout(self._info):
             write_layout(_layout_path(self.path), layout)
         storages = [plan_storage(channel, row) for channel, row in zip(self._info.channels, block.counts, strict=True)]
-        self._encoder = Encoder(storages, self._identity, started)
+        in_header = replace(self._info.particulars, date=started.isoformat())  # other programs align files by it
+        self._encoder = Encoder(storages, self._identity, in_header)
         early, self._early = self._early, []
         for event in early:
             self.write(event)

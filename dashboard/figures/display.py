@@ -8,6 +8,7 @@ from dashboard.figures.panel import round_up
 from dashboard.figures.surfaces import Projection, Surface, torso_surface
 from dashboard.figures.theme import Theme
 from torsomap_core.errors import UnavailableError
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.layouts.advice import has_standard_leads_only
 
@@ -20,6 +21,12 @@ def source_name(info: StreamInfo) -> str:
     if path.suffix[1:].isalpha():
         return path.name
     return info.source.partition(" on ")[0] if info.simulated else info.source
+
+
+def particulars_text(particulars: Particulars) -> str:
+    """Subject, visit and date on one line, the date to the minute."""
+    visit = particulars.visit and f"visit {particulars.visit}"
+    return " · ".join(filter(None, [particulars.subject, visit, particulars.date[:16].replace("T", " ")]))
 
 
 class Scales:

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from statistics import fmean
 from typing import Any, TypeAlias
 
-from dashboard.figures.display import source_name
+from dashboard.figures.display import particulars_text, source_name
 from dashboard.figures.panel import clock_text, figure_text, sentence
 from dashboard.live.feed import Feed
 from dashboard.state.history import History
@@ -61,6 +61,8 @@ def _source(history: History) -> Shown:
     conditioning = "" if leads is None else leads.conditioning
     return {
         "source-value": {"text": source_name(info), "title": info.source},
+        "particulars": {"text": particulars_text(info.particulars)},
+        "subject-notes": {"text": info.particulars.notes, "title": info.particulars.notes},
         "source-detail": {"text": detail},
         "simulated": {"hidden": not info.simulated},
         "conditioning": {"text": conditioning, "title": conditioning},

@@ -1,6 +1,7 @@
 """The report as HTML, with BokehJS and its styles inside it."""
 
 import base64
+import datetime
 import json
 import zlib
 from collections.abc import Iterator, Mapping
@@ -18,6 +19,16 @@ from dashboard.state.record import Record
 from dashboard.templating import template
 
 BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
+# A file's path may well name the subject.
+_FILE_SETTINGS = (
+    "source.address",
+    "source.layout",
+    "maps.reference",
+    "heart.torso",
+    "heart.heart",
+    "heart.transfer",
+    "dipoles.torso",
+)
 
 
 def render(record: Record, summary: Mapping[str, Any]) -> str:
@@ -25,16 +36,20 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
     display = Display.of_stream(info, PAPER, Scales())
     panels = ReportPanels(record, display, summary["bad_leads"]).by_card
     packet = pack({card: {"plan": panel.plan, **panel.take_changes()} for card, panel in panels.items()})
+    settings = dict(summary["settings"])
+    anonymous = settings.pop("subject", {}).get("anonymous", False)
     scripts = bokehjs_path() / "js"
     variables = {
         "info": info,
-        "name": source_name(info),
+        "name": "Recording" if anonymous else source_name(info),
+        "anonymous": anonymous,
+        "written": datetime.date.today().isoformat(),
         "summary": summary,
         "record": record,
         "findings": record.findings,
         "unmapped": display.advice,
         "captions": {card: panel.caption for card, panel in panels.items()},
-        "settings": list(_flattened(summary.get("settings", {}))),
+        "settings": [pair for pair in _flattened(settings) if not (anonymous and pair[0] in _FILE_SETTINGS)],
         "heart_account": record.findings.heart and heart_account(record.findings.heart),
         "burden_is_high": record.alarmed or (summary["late"]["burden"] or 0) >= _alarm_share(summary),
         "figure": figure_text,

@@ -15,6 +15,7 @@ from torsomap_core.settings.settings import Settings
 
 TABLE_NAME = "cohort.csv"
 _PLAIN = ("n_leads", "rate_hz", "n_samples", "n_beats", "n_components")
+_PARTICULARS = ("subject", "visit", "date", "notes")
 _GROUPED = {
     "late": ("present", "absent", "indeterminate", "burden"),
     "saecg": ("fqrs_ms", "las40_ms", "rms40_uv", "noise_uv", "n_beats", "verdict", "reason"),
@@ -26,6 +27,7 @@ COLUMNS = (
     *(f"{group}_{name}" for group, names in _GROUPED.items() for name in names),
     "folder",
     "doubts",
+    *_PARTICULARS,
 )
 
 
@@ -83,6 +85,7 @@ def _row(task: Task, error: str) -> dict[str, Any]:
     return {
         **_blank_row(task, "ok"),
         **{name: summary[name] for name in _PLAIN},
+        **{name: summary.get(name, "") for name in _PARTICULARS},
         "bad_leads": "; ".join(summary["bad_leads"]),
         **{f"{group}_{name}": summary[group][name] for group, names in _GROUPED.items() for name in names},
         "folder": f"recordings/{task.folder.name}",

@@ -21,7 +21,7 @@ _FILE_SETTINGS = [
     *(("heart", name) for name in ("torso", "heart", "transfer")),
     ("dipoles", "torso"),
 ]
-_SETTINGS_THAT_MATTER = {"source", "conditioning", "micropotentials", "maps", "heart", "dipoles"}
+_SETTINGS_THAT_MATTER = {"source", "conditioning", "micropotentials", "maps", "heart", "dipoles", "subject"}
 
 
 @dataclass(frozen=True)

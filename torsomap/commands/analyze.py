@@ -21,6 +21,11 @@ def analyze(
     no_report: options.NoReport = False,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    subject: options.Subject = None,
+    visit: options.Visit = None,
+    notes: options.Notes = None,
+    date: options.Date = None,
+    anonymous: options.Anonymous = False,
     corrections: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Apply the corrections.toml of a review.", show_default=False)
     ] = None,
@@ -35,7 +40,8 @@ def analyze(
     source = options.source_options(
         recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
     )
-    settings = options.gather_settings(config, overrides, source=source)
+    whose = {"id": subject, "visit": visit, "notes": notes, "date": date, "anonymous": anonymous}
+    settings = options.gather_settings(config, overrides, subject=whose, source=source)
     corrected = () if corrections is None else read_corrections(corrections)
     with progress_bar("Analysing") as progress:
         summary = analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)

@@ -21,6 +21,9 @@ def demo(
     no_report: options.NoReport = False,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    subject: options.Subject = None,
+    visit: options.Visit = None,
+    notes: options.Notes = None,
 ) -> None:
     """Run the whole chain on a simulated subject.
 
@@ -30,7 +33,9 @@ def demo(
     from torsomap.console import run_and_show
 
     run_and_show(
-        options.gather_settings(config, overrides, dashboard={"port": port}),
+        options.gather_settings(
+            config, overrides, dashboard={"port": port}, subject={"id": subject, "visit": visit, "notes": notes}
+        ),
         scenario=demo_scenario(leads, rate, seconds, block_ms=block_ms),
         out=out,
         browser=not no_browser,

@@ -23,6 +23,9 @@ def export(
     stop: options.Stop = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    with_subject: Annotated[
+        bool, typer.Option("--with-subject", help="Keep the subject, visit, date and notes, which are else left out.")
+    ] = False,
 ) -> None:
     """Write a recording's raw signals as EDF, WFDB, CSV or MAT.
 
@@ -33,7 +36,8 @@ def export(
     source = options.source_options(
         recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, start_s=start, stop_s=stop, options=option
     )
-    written = export_recording(options.gather_settings(config, overrides, source=source).source, out, file_format)
+    settings = options.gather_settings(config, overrides, source=source)
+    written = export_recording(settings.source, out, file_format, identified=with_subject)
     for path in written.paths:
         print(f"Wrote {path}")
     for note in written.notes:

@@ -41,6 +41,14 @@ Seconds = Annotated[
     float | None, typer.Option("--seconds", metavar="N", callback=_duration, help="Stop after this much signal.")
 ]
 
+Subject = Annotated[str | None, _option("--subject", "ID", "The subject's code, for the page and the results.")]
+Visit = Annotated[str | None, _option("--visit", "NAME", "The visit's name or number.")]
+Date = Annotated[str | None, _option("--date", "YYYY-MM-DD", "When it was recorded, where the file does not say.")]
+Notes = Annotated[str | None, _option("--notes", "TEXT", "Free text on the visit.")]
+Anonymous = Annotated[
+    bool, typer.Option("--anonymous", help="Leave subject, visit, date and notes out of the results.")
+]
+
 Headless = Annotated[bool, typer.Option("--headless", help="Leave the dashboard out.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard in a browser.")]
 Port = Annotated[int | None, _option("--port", "PORT", "The dashboard's port: 5006 by default, 0 for any free one.")]

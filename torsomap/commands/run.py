@@ -24,6 +24,9 @@ def run(
     port: options.Port = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    subject: options.Subject = None,
+    visit: options.Visit = None,
+    notes: options.Notes = None,
 ) -> None:
     """Run the whole chain on an amplifier or a replayed file."""
     from torsomap.console import run_and_show
@@ -41,5 +44,11 @@ def run(
         speed=speed,
         loop=loop,
     )
-    settings = options.gather_settings(config, overrides, source=source_group, dashboard={"port": port})
+    settings = options.gather_settings(
+        config,
+        overrides,
+        source=source_group,
+        dashboard={"port": port},
+        subject={"id": subject, "visit": visit, "notes": notes},
+    )
     run_and_show(settings, out=out, browser=not no_browser, seconds=seconds, headless=headless, report=not no_report)

@@ -12,7 +12,7 @@ from torsomap.review.stored import StoredRun
 from torsomap_core.corrections import FILE_NAME, Correction, read_corrections
 from torsomap_core.errors import InputError
 
-_CARRIED_OVER = ("source", "settings", "recordings", "subject")
+_CARRIED_OVER = ("source", "settings", "recordings", "subject", "visit", "date", "notes")
 
 
 def stored_corrections(run: StoredRun) -> tuple[Correction, ...]:

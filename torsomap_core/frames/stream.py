@@ -1,6 +1,6 @@
 """What a stream is, and what a source yields: raw blocks, gaps and markers, in sample order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import TypeAlias
@@ -10,6 +10,7 @@ import numpy as np
 from torsomap_core.arrays import Counts, Flags, Floats, Integers
 from torsomap_core.errors import InputError
 from torsomap_core.frames.doubts import Doubt, StatedFilters
+from torsomap_core.frames.particulars import Particulars
 
 MAX_LEADS = 512
 MIN_RATE_HZ = 250
@@ -55,6 +56,7 @@ class StreamInfo:
     simulated: bool = False
     doubts: tuple[Doubt, ...] = ()  # those that arise from the description alone
     stated_filters: StatedFilters | None = None
+    particulars: Particulars = field(default_factory=Particulars)
 
     @cached_property
     def lead_rows(self) -> Integers:

@@ -14,6 +14,7 @@ from torsomap_core.settings.live import LiveSettings
 from torsomap_core.settings.maps import MapSettings
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 from torsomap_core.settings.source import SourceSettings
+from torsomap_core.settings.subject import SubjectSettings
 
 
 class Settings(SettingsGroup):
@@ -26,6 +27,7 @@ class Settings(SettingsGroup):
     live: LiveSettings = Field(default_factory=LiveSettings)
     dashboard: DashboardSettings = Field(default_factory=DashboardSettings)
     bus: BusSettings = Field(default_factory=BusSettings)
+    subject: SubjectSettings = Field(default_factory=SubjectSettings)
 
     @property
     def for_dipoles(self) -> DipoleSettings:
@@ -35,5 +37,6 @@ class Settings(SettingsGroup):
         return self.dipoles.model_copy(update={"torso": self.heart.torso, "mesh_unit": self.heart.mesh_unit})
 
     def for_the_record(self) -> dict[str, Any]:
-        """Plain values to store beside results, without the dashboard's token."""
-        return self.model_dump(mode="json", exclude={"dashboard": {"token"}})
+        """Plain values to store beside results, without the dashboard's token or an anonymous subject's particulars."""
+        withheld = {"id", "visit", "date", "notes"} if self.subject.anonymous else set()
+        return self.model_dump(mode="json", exclude={"dashboard": {"token"}, "subject": withheld})

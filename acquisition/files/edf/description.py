@@ -2,7 +2,7 @@
 
 import json
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 
 from acquisition.files.edf.storage import FORMAT_VERSION
 from torsomap_core.errors import InputError
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.tables.text import read_text
@@ -42,6 +43,7 @@ def describe(info: StreamInfo, key: str, first_sample: int, started: datetime, s
         "simulated": info.simulated,
         "rate_hz": info.rate_hz,
         "first_sample": first_sample,
+        "particulars": asdict(info.particulars),
         "settings": settings,
         "channels": [asdict(channel) for channel in info.channels],
         "layout": layout and {"name": layout.name, "labels": layout.labels, "positions_mm": layout.positions_mm},
@@ -49,8 +51,13 @@ def describe(info: StreamInfo, key: str, first_sample: int, started: datetime, s
     return (json.dumps(description, indent=1, default=_plain) + "\n").encode()
 
 
-def read_description(recording: Path, key: str, n_channels: int) -> tuple[list[tuple[str, str]], Layout | None] | None:
-    """What the header has no room for: each channel's full label and unit, and the layout. None without the file."""
+def read_description(
+    recording: Path, key: str, n_channels: int
+) -> tuple[list[tuple[str, str]], Layout | None, Particulars | None] | None:
+    """What the header has no room for: each channel's full label and unit, the layout, and the particulars in full.
+
+    None without the file.
+    """
     path = description_path(recording)
     if not path.is_file():
         return None
@@ -64,10 +71,15 @@ def read_description(recording: Path, key: str, n_channels: int) -> tuple[list[t
         names = [(str(channel["label"]), str(channel["unit"])) for channel in description["channels"]]
         if len(names) != n_channels:
             raise ValueError("the number of channels is wrong")
+        particulars = None
+        if (stated := description.get("particulars")) is not None:
+            particulars = Particulars(*(str(stated[field.name]) for field in fields(Particulars)))
+            if particulars.date:
+                datetime.fromisoformat(particulars.date)
         if not (stored := description["layout"]):
-            return names, None
+            return names, None, particulars
         positions_mm = np.array(stored["positions_mm"], dtype=np.float64).reshape(len(stored["labels"]), 3)
-        return names, Layout(str(stored["name"]), tuple(map(str, stored["labels"])), positions_mm)
+        return names, Layout(str(stored["name"]), tuple(map(str, stored["labels"])), positions_mm), particulars
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged ({error}). Move it away to read {recording.name} alone.") from None
 

@@ -3,20 +3,20 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 
 import numpy as np
 
 from acquisition.files.edf.annotations import CLIPPED, MISSING, PADDING, Annotation, annotate
 from acquisition.files.edf.header import Header, SignalHeader
+from acquisition.files.edf.particulars import with_particulars
 from acquisition.files.edf.storage import Identity, Storage
 from acquisition.files.edf.supplement import pack_entry
 from torsomap_core.arrays import Counts, Integers
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.stream import Gap, Marker, RawBlock, SourceEvent
 from torsomap_core.protocols.words import pack_words
 
 _RECORD_S = 0.25  # about what a crash can lose
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MAX_ANNOTATION_BYTES = 500  # EDFlib keeps 512
 _MAX_WAITING_ANNOTATIONS = 10_000
 _MAX_PADDING_RECORDS = 40
@@ -53,7 +53,7 @@ class Encoder:
         self,
         storages: Sequence[Storage],
         identity: Identity,
-        started: datetime | None,
+        particulars: Particulars,
         *,
         sample_bytes: int = 3,
         extra_room_bytes: int = 0,
@@ -64,17 +64,17 @@ class Encoder:
         self._room_bytes = room_samples * sample_bytes
         name, top = ("BDF", 2**23) if sample_bytes == 3 else ("EDF", 2**15)
         annotations = SignalHeader(f"{name} Annotations", "", "", "-1", "1", str(-top), str(top - 1), "", room_samples)
-        day = f"{started.day:02}-{_MONTHS[started.month - 1]}-{started.year}" if started else "X"
-        self.header = Header(
+        header = Header(
             sample_bytes=sample_bytes,
-            recording=f"Startdate {day} X X {identity}",
-            start_date=f"{started:%d.%m.%y}" if started else "01.01.85",
-            start_time=f"{started:%H.%M.%S}" if started else "00.00.00",
+            recording=str(identity),
+            start_date="",
+            start_time="",
             variant=f"{name}+C",
             n_records=0,
             record_s=record_s,
             signals=(*(storage.signal_header(self._length) for storage in storages), annotations),
         )
+        self.header = with_particulars(header, particulars)
         self._steps = np.array([[2.0**storage.exponent] for storage in storages])
         limits = np.array([storage.digit_range(sample_bytes) for storage in storages])
         self._lowest, self._highest = limits[:, :1], limits[:, 1:]

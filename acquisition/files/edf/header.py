@@ -49,6 +49,7 @@ class Header:
     n_records: int
     record_s: float
     signals: tuple[SignalHeader, ...]
+    patient: str = "X X X X"
 
     @property
     def n_bytes(self) -> int:
@@ -72,7 +73,7 @@ class Header:
 
     def pack(self) -> bytes:
         duration = f"{self.record_s:.6f}"[:8].rstrip("0").rstrip(".")
-        fields = ("X X X X", self.recording, self.start_date, self.start_time, self.n_bytes, self.variant)
+        fields = (self.patient, self.recording, self.start_date, self.start_time, self.n_bytes, self.variant)
         general = zip((*fields, self.n_records, duration, len(self.signals)), _FILE_WIDTHS[1:], strict=True)
         columns = zip(
             zip(*((*astuple(signal), "") for signal in self.signals), strict=True), _SIGNAL_WIDTHS, strict=True
@@ -96,7 +97,7 @@ def read_header(file: ByteFile) -> Header:
     start = file.read(0, min(file.size, _BLOCK_BYTES))
     if not start.startswith((_BDF_VERSION, b"0 ")):
         raise InputError(f"{file.path} is not an EDF or BDF file: it does not begin like one. Check the file.")
-    _, _, recording, date, time, size, variant, count, duration, n_text = _split(
+    _, patient, recording, date, time, size, variant, count, duration, n_text = _split(
         file.read(0, _BLOCK_BYTES), _FILE_WIDTHS
     )
     n_signals = int(parse_field(file, n_text, "signal count", 1, MAX_FILE_CHANNELS))
@@ -120,6 +121,7 @@ def read_header(file: ByteFile) -> Header:
         n_records=int(count) if re.fullmatch(r"\+?[0-9]+", count) else -1,
         record_s=parse_field(file, duration, "record duration", 1e-7),
         signals=tuple(signals),
+        patient=patient,
     )
     if header.record_bytes > MAX_RECORD_BYTES:
         raise InputError(

@@ -13,6 +13,7 @@ from acquisition.files.contents import Contents, FileChannel, Signals
 from acquisition.files.edf.annotations import CLIPPED, MISSING, PADDING, to_event
 from acquisition.files.edf.description import read_description
 from acquisition.files.edf.header import Header
+from acquisition.files.edf.particulars import read_particulars
 from acquisition.files.edf.records import read_annotations, read_digits
 from acquisition.files.edf.storage import Identity, Storage
 from acquisition.files.edf.supplement import Supplement, supplement_path
@@ -49,7 +50,8 @@ def read_own(
             events.append(to_event(annotation, header_rate_hz))
 
     described = read_description(file.path, identity.key, len(storages)) if header.sample_bytes == 3 else None
-    names, layout = described or ([(storage.channel.label, storage.channel.unit) for storage in storages], None)
+    in_header = [(storage.channel.label, storage.channel.unit) for storage in storages]
+    names, layout, particulars = described or (in_header, None, None)
     if described is None and supplement is None and (reader.has_clipped or any(s.exponent for s in storages)):
         _log.warning("%s has lost its side files: values are rounded to 24 bits, and clipped ones missing.", file.path)
     signals = Signals(
@@ -63,7 +65,9 @@ def read_own(
         gaps=_in_order([event for event in events if isinstance(event, Gap)], n_samples),
         markers=tuple(event for event in events if isinstance(event, Marker) and 0 <= event.first_sample <= n_samples),
     )
-    return Contents((signals,), layout=layout, simulated=identity.simulated)
+    return Contents(
+        (signals,), layout=layout, simulated=identity.simulated, particulars=particulars or read_particulars(header)
+    )
 
 
 class _CountReader:

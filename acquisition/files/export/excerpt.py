@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 
 from acquisition.files.recording import Recording
 from torsomap_core.arrays import Counts, Floats
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.stream import Gap, Marker, RawBlock, SourceEvent, StreamInfo
 
 _PIECE_SAMPLES = 2048
@@ -28,10 +30,15 @@ class Excerpt:
     start: int
     stop: int
     leads_only: bool = False
+    identified: bool = False
 
     @cached_property
     def info(self) -> StreamInfo:
-        info = self.recording.info
+        stated = self.recording.info.particulars if self.identified else Particulars()
+        if self.start and "T" in stated.date:
+            begun = datetime.fromisoformat(stated.date) + timedelta(seconds=self.start / self.recording.info.rate_hz)
+            stated = replace(stated, date=begun.isoformat(timespec="seconds"))
+        info = replace(self.recording.info, particulars=stated)
         return replace(info, channels=info.leads) if self.leads_only else info
 
     @property

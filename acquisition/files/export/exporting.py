@@ -18,6 +18,10 @@ from torsomap_core.layouts.table import write_layout
 from torsomap_core.settings.source import SourceSettings
 
 _SUFFIXES = {"edf": ".edf", "wfdb": ".hea", "csv": ".csv", "mat": ".mat"}
+_NO_ROOM = {
+    ".csv": "CSV has no place for the subject, visit, date or notes.",
+    ".edf": "EDF has no place for the notes, or for a long visit's name. WFDB and MAT keep them.",
+}
 _SIGNALS, _EVENTS, _LAYOUT = ".dat", ".events.csv", ".layout.csv"
 
 
@@ -29,15 +33,17 @@ class Export:
     notes: tuple[str, ...]
 
 
-def export_recording(settings: SourceSettings, out: str | Path, file_format: str | None = None) -> Export:
+def export_recording(
+    settings: SourceSettings, out: str | Path, file_format: str | None = None, *, identified: bool = False
+) -> Export:
     """Write ``start_s`` to ``stop_s`` of a recording. ``out`` ends in .edf, .hea, .csv or .mat, or is a folder.
 
-    Nothing is overwritten.
+    Nothing is overwritten. The subject, visit, date and notes are left out unless ``identified``.
     """
     with open_recording(settings) as recording:
         target = _name_target(Path(out), file_format, Path(recording.info.source).stem)
         start, stop = recording.sample_range(settings.start_s, settings.stop_s)
-        excerpt = Excerpt(recording, start, stop, leads_only=bool(settings.channels and recording.info.leads))
+        excerpt = Excerpt(recording, start, stop, bool(settings.channels and recording.info.leads), identified)
         paths = _name_files(target, excerpt)
         created: list[Path] = []
         try:
@@ -52,6 +58,8 @@ def export_recording(settings: SourceSettings, out: str | Path, file_format: str
             if isinstance(error, OSError):
                 raise InputError(f"{target} cannot be written: {error.strerror}. Choose another --out.") from None
             raise
+    if identified and target.suffix.lower() in _NO_ROOM:
+        notes.append(_NO_ROOM[target.suffix.lower()])
     return Export(tuple(paths.values()), tuple(notes))
 
 

@@ -26,7 +26,9 @@ def write_edf(excerpt: Excerpt, file: IO[bytes]) -> list[str]:
     steps, centres = (np.array([[plan[index]] for plan in plans]) for index in (0, 1))
     storages = [_make_storage(channel, *plan) for channel, plan in zip(info.channels, plans, strict=True)]
     identity = Identity("export", info.rate_hz, info.simulated)
-    encoder = Encoder(storages, identity, None, sample_bytes=2, extra_room_bytes=_busiest_record_bytes(excerpt))
+    encoder = Encoder(
+        storages, identity, info.particulars, sample_bytes=2, extra_room_bytes=_busiest_record_bytes(excerpt)
+    )
     is_status = np.array([storage.unsigned for storage in storages])
 
     file.write(encoder.header.pack())

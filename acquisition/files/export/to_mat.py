@@ -1,6 +1,7 @@
 """A version 5 MAT file. SciPy writes the small variables; the samples follow in pieces, as SciPy cannot."""
 
 import struct
+from dataclasses import asdict
 from typing import IO
 
 import numpy as np
@@ -37,6 +38,7 @@ def write_mat(excerpt: Excerpt, file: IO[bytes]) -> list[str]:
         "kinds": np.array([channel.kind.value for channel in info.channels], dtype=object),
         "positions_mm": positions_mm,
         "events": np.array(event_rows(excerpt), dtype=object).reshape(-1, 4),
+        **{name: text for name, text in asdict(info.particulars).items() if text},
     }
     savemat(file, variables, oned_as="column")
     description = struct.pack("=8I", _UINT32, 8, _DOUBLE_CLASS, 0, _INT32, 8, n_channels, excerpt.n_samples)

@@ -2,6 +2,8 @@
 
 import math
 import re
+from dataclasses import asdict
+from datetime import datetime
 from typing import IO
 
 import numpy as np
@@ -24,6 +26,9 @@ def write_wfdb(excerpt: Excerpt, name: str, header: IO[bytes], signals: IO[bytes
         signals.write(digits.T.tobytes())
 
     lines = [f"{name} {len(channels)} {excerpt.info.rate_hz:.15g} {excerpt.n_samples}"]
+    particulars = asdict(excerpt.info.particulars)
+    if date := particulars.pop("date"):
+        lines[0] += f" {datetime.fromisoformat(date):%H:%M:%S %d/%m/%Y}"
     shifts_uv = [0.0]
     for channel, step, first, total in zip(
         channels, steps[:, 0].tolist(), first_digits or [], sums.tolist(), strict=True
@@ -36,6 +41,7 @@ def write_wfdb(excerpt: Excerpt, name: str, header: IO[bytes], signals: IO[bytes
         converter = _describe_converter(channel, step, bits)
         checksum = (total + 2**15) % 2**16 - 2**15
         lines.append(f"{name}.dat {bits} {1 / scale!r}({baseline})/{unit} {converter} {first} {checksum} 0 {label}")
+    lines += [f"# {key}: {' '.join(text.split())}" for key, text in particulars.items() if text]
     header.write("\n".join([*lines, ""]).encode(errors="replace"))
 
     notes = []

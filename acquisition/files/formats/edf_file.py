@@ -11,6 +11,7 @@ from acquisition.files.binary import ByteFile, open_bytes
 from acquisition.files.contents import Contents, FileChannel, Signals
 from acquisition.files.edf.header import Header, SignalHeader, parse_field, read_header
 from acquisition.files.edf.own import read_own
+from acquisition.files.edf.particulars import read_particulars
 from acquisition.files.edf.prefilter import parse_prefilter
 from acquisition.files.edf.records import read_annotations, read_digits
 from acquisition.files.edf.storage import FORMAT_VERSION, find_identity, read_storage
@@ -35,7 +36,7 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     is_untouched = len(storages) == len(data) and len({signal.samples_per_record for signal in data}) == 1
     if identity and is_untouched and last.is_annotations:
         return read_own(file, header, n_records, identity, storages, files)
-    return Contents(_read_foreign(file, header, n_records))
+    return Contents(_read_foreign(file, header, n_records), particulars=read_particulars(header))
 
 
 def _count_records(file: ByteFile, header: Header) -> int:

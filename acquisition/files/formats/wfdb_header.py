@@ -2,11 +2,14 @@
 
 import logging
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 from acquisition.files.contents import MAX_FILE_CHANNELS, FileChannel
 from torsomap_core.errors import InputError
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.tables.text import read_text
 
 _DEFAULT_GAIN = 200.0
@@ -21,6 +24,7 @@ _SIGNAL = re.compile(
     rf"(?:\+(?P<offset>[0-9]{{1,18}}))?(?:\s+(?P<gain>{_REAL})(?:\((?P<baseline>{_WHOLE})\))?(?:/(?P<unit>\S*))?"
     rf"(?:\s+(?P<bits>[0-9]{{1,2}})(?:\s+(?P<zero>{_WHOLE})(?:\s+{_WHOLE}){{0,3}})?)?(?:\s+(?P<label>.*))?)?"
 )
+_PARTICULAR = re.compile(r"#\s*(subject|visit|notes):\s*(.*)")
 _log = logging.getLogger(__name__)
 
 
@@ -42,6 +46,7 @@ class WfdbHeader:
     n_frames: int | None
     signals: tuple[WfdbSignal, ...] = ()
     segments: tuple[tuple[str, int], ...] = ()
+    particulars: Particulars = field(default_factory=Particulars)
 
 
 def read_header(path: Path) -> WfdbHeader:
@@ -65,7 +70,17 @@ def read_header(path: Path) -> WfdbHeader:
     found = list(filter(None, matches))
     if any(not float(match["gain"] or 0) for match in found):
         _log.warning("%s is uncalibrated (gain 0). Amplitudes use WFDB's default of 200 counts a unit.", path)
-    return WfdbHeader(rate_hz, n_frames, tuple(_make_signal(match, number) for number, match in enumerate(found, 1)))
+    signals = tuple(_make_signal(match, number) for number, match in enumerate(found, 1))
+    return WfdbHeader(rate_hz, n_frames, signals, particulars=_read_particulars(first, lines))
+
+
+def _read_particulars(record_line: str, lines: list[str]) -> Particulars:
+    """The base date, and comments such as ``# subject: S01``."""
+    stated = {found[1]: found[2] for line in lines if (found := _PARTICULAR.fullmatch(line))}
+    with suppress(ValueError):  # the time and date are optional
+        time, day = record_line.split()[4:6]
+        stated["date"] = datetime.strptime(f"{day} {time.partition('.')[0]}", "%d/%m/%Y %H:%M:%S").isoformat()
+    return Particulars(**stated)
 
 
 def _make_signal(found: re.Match[str], number: int) -> WfdbSignal:

@@ -50,7 +50,7 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     for group in groups:
         if group.n_samples:  # only its last sample shows that a compressed file is as long as announced
             group.read(group.n_samples - 1, group.n_samples)
-    return Contents(groups)
+    return Contents(groups, particulars=header.particulars)
 
 
 class _SignalFile:
