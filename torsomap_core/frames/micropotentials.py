@@ -14,6 +14,22 @@ class Verdict(StrEnum):
     INDETERMINATE = "indeterminate"
 
 
+class LateForm(StrEnum):
+    TAIL = "tail"  # continuous with the QRS
+    AFTER = "after"  # detached from it
+    INSIDE = "inside"  # hidden in it
+
+
+class LatePattern(StrEnum):
+    STEADY = "steady"
+    INTERMITTENT = "intermittent"
+    ALTERNATING = "2:1"
+    WENCKEBACH = "wenckebach"  # its delay grows from beat to beat until it drops out
+
+
+SITE_CONFIDENCE = 0.9  # the share of true sites meant to lie within ``site_radius_mm`` of ``site_mm``
+
+
 @dataclass(frozen=True, eq=False)
 class Residue:
     """The published non-dipolar residue. Curves start at ``first_sample``; maps are ``(n_leads,)``, NaN if bad."""
@@ -46,6 +62,35 @@ class LatePotential:
     waveform_noise_uv: float | None = None
     map_uv: Floats | None = None
     site_mm: Floats | None = None
+    form: LateForm | None = None  # this and the next four: only when present
+    end_ms: float | None = None  # from the QRS onset
+    site_radius_mm: float | None = None
+    site_name: str = ""
+    number: int | None = None  # of the ``RecurringLate`` that it is counted with
+    detectable_tail_uv: float | None = None  # the smallest departure from the usual beat that would have shown there
+    detectable_inside_uv: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class QrsFigures:
+    """The three standard figures of one beat, each with its standard uncertainty.
+
+    ``magnitude_uv`` is this beat's filtered vector magnitude at the stream's rate, from ``first_sample``, and
+    ``onset_ms`` and ``offset_ms`` count from there. As in ``Saecg``, it starts 100 ms before the QRS onset.
+    ``n_prior_beats`` earlier beats of the family served as the prior.
+    """
+
+    fqrs_ms: float
+    las40_ms: float
+    rms40_uv: float
+    fqrs_sd_ms: float
+    las40_sd_ms: float
+    rms40_sd_uv: float
+    first_sample: int
+    magnitude_uv: Floats
+    onset_ms: float
+    offset_ms: float
+    n_prior_beats: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +109,7 @@ class BeatResult:
     residue: Residue | None
     measures: dict[str, float] = field(default_factory=dict)  # those declared with ``computed_by``, by name
     doubts: tuple[Doubt, ...] = ()  # all that stand at this beat; what they withhold has been taken out
+    figures: QrsFigures | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +158,8 @@ class Saecg:
     """The standard signal-averaged ECG of the dominant family.
 
     ``magnitude_uv`` is the filtered vector magnitude; ``onset_ms`` and ``offset_ms`` count from its first sample.
-    The ``lead_`` arrays are ``(n_leads,)``: the same figures lead by lead, NaN where unavailable.
+    The ``lead_`` arrays are ``(n_leads,)``: the same figures lead by lead, NaN where unavailable. Each average of a
+    run has a ``number``, and one that is ended by a reset or a change of shape is sent once more, as ``ended``.
     """
 
     first_sample: int
@@ -132,3 +179,49 @@ class Saecg:
     lead_las40_ms: Floats | None = None
     lead_rms40_uv: Floats | None = None
     lead_noise_uv: Floats | None = None
+    borderline: bool = False  # present by LAS40 and RMS40 alone, as in some healthy people
+    number: int = 0
+    start_s: float | None = None  # of its first and last beats
+    stop_s: float | None = None
+    ended: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class RecurringLate:
+    """A late potential seen in ``n_beats`` of the ``n_judged`` beats of its family since it was first seen.
+
+    ``waveform_uv`` is its average over those beats on the strongest lead, at the stream's rate, from ``start_ms``;
+    ``waveform_noise_uv`` is the noise left in it. ``map_uv`` is ``(n_leads,)``, signed, NaN on bad leads. Times count
+    from the QRS onset. ``behaviour`` and ``rr_relation`` are sentences. ``delays_ms`` is ``(n,)`` for the latest judged
+    beats: how much later than its earliest it came, or NaN where it did not; ``rr_ms`` has their intervals.
+    """
+
+    number: int
+    family: int
+    form: LateForm
+    pattern: LatePattern
+    behaviour: str
+    rr_relation: str
+    n_beats: int
+    n_judged: int
+    first_s: float
+    last_s: float
+    amplitude_uv: float
+    end_ms: float
+    start_ms: float
+    waveform_uv: Floats
+    waveform_noise_uv: float
+    map_uv: Floats
+    delays_ms: Floats
+    rr_ms: Floats
+    site_mm: Floats | None = None
+    site_radius_mm: float | None = None
+    site_name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Recurrences:
+    """The late potentials that have recurred in a run so far, the most frequent first."""
+
+    first_sample: int
+    potentials: tuple[RecurringLate, ...]
