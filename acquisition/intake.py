@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from acquisition.recorder.recorder import Recorder
+from acquisition.resumption import Resumption, Splice
 from acquisition.sources.replay import ReplaySource
 from acquisition.sources.source import Source
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, RawBlock, SourceEvent
@@ -19,13 +20,18 @@ _REPLAY_PAUSE_S = 0.02
 class Intake:
     """Reads until the source ends, ``n_samples`` have passed or ``close`` is called."""
 
-    def __init__(self, source: Source, recorder: Recorder, n_samples: int | None) -> None:
-        self.next_sample = 0
+    def __init__(
+        self, source: Source, recorder: Recorder, n_samples: int | None, resume: Resumption | None = None
+    ) -> None:
+        self.next_sample = 0 if resume is None else resume.status.first_sample
+        self._splice = None if resume is None else Splice(resume)
         self.can_wait = isinstance(source, ReplaySource)
         self._source = source
         self._recorder = recorder
         self._samples_left = n_samples
         self._marks: queue.SimpleQueue[tuple[MarkerKind, str]] = queue.SimpleQueue()
+        for order in resume.orders if resume else ():
+            self.mark(order.kind, order.text)
         self._reads: queue.SimpleQueue[list[tuple[SourceEvent, float]]] = queue.SimpleQueue()  # the last is empty
         self._waiting: deque[tuple[SourceEvent, float]] = deque()
         self._exhausted = False
@@ -38,18 +44,14 @@ class Intake:
         """Put a marker in the stream at the next sample: the recording and the analysis then see it in one place."""
         self._marks.put((kind, text))
 
-    def peek(self, timeout_s: float = 0) -> SourceEvent | None:
-        """The next event, if there is one in time."""
+    def take(self, timeout_s: float) -> tuple[SourceEvent, float] | None:
+        """The next event and the Unix time at which it was read, if there is one in time."""
         if not (self._waiting or self._exhausted):
             with suppress(queue.Empty):
                 read = self._reads.get(timeout=timeout_s)
                 self._waiting.extend(read)
                 self._exhausted = not read
-        return self._waiting[0][0] if self._waiting else None
-
-    def take(self) -> tuple[SourceEvent, float]:
-        """The event that ``peek`` showed, and the Unix time at which it was read."""
-        return self._waiting.popleft()
+        return self._waiting.popleft() if self._waiting else None
 
     def has_more(self) -> bool:
         """False after the last event; but if the source failed, its error is raised then."""
@@ -81,6 +83,8 @@ class Intake:
         self._reads.put([])
 
     def _pass_on(self, events: list[SourceEvent], read_time_s: float) -> None:
+        if self._splice is not None:
+            events = self._splice.join(events, read_time_s)
         passed: list[SourceEvent] = []
         at = events[0].first_sample if events else self.next_sample
         while not self._marks.empty():

@@ -5,21 +5,31 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from acquisition.intake import Intake
-from acquisition.pipeline import Conditioner
 from acquisition.recorder.recorder import Recorder
+from acquisition.recovery import RecoveringConditioner
+from acquisition.resumption import Resumption
 from acquisition.sources.registry import open_source
 from acquisition.sources.source import Source
 from torsomap_core.bus.publisher import Publisher
 from torsomap_core.errors import InputError
-from torsomap_core.frames.beats import Beat, Samples
-from torsomap_core.frames.status import STATUS_PERIOD_S, AcquisitionStatus, Action, Command, LinkHealth, RecorderStatus
+from torsomap_core.frames.beats import NEVER_RESET, Beat, Samples
+from torsomap_core.frames.status import (
+    NOTICE_S,
+    STATUS_PERIOD_S,
+    AcquisitionStatus,
+    Action,
+    Command,
+    Incident,
+    LinkHealth,
+    RecorderStatus,
+)
 from torsomap_core.frames.stream import Gap, MarkerKind, RawBlock, SourceEvent
 from torsomap_core.settings.settings import Settings
 
@@ -33,28 +43,45 @@ _log = logging.getLogger(__name__)
 
 
 class AcquisitionNode:
-    """Binds when made. With ``out`` it records from the first sample; without, only when told to."""
+    """Binds when made. With ``out`` it records from the first sample; without, only when told to.
 
-    def __init__(self, settings: Settings, *, out: Path | None = None, seconds: float | None = None) -> None:
-        self._settings = settings
-        self._out = out
-        self._seconds = seconds
+    With ``resume`` it goes on with the run of a node that died or froze, in a new recording.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        out: Path | None = None,
+        seconds: float | None = None,
+        resume: Resumption | None = None,
+    ) -> None:
+        self._settings, self._out, self._seconds, self._resume = settings, out, seconds, resume
+        self._run: _Run | None = None
         bus = settings.bus
         self._publisher = Publisher(bus.acquisition, keys=bus.keys, allow_open_bind=bus.allow_open_bind)
-        self._publisher.begin_run(uuid.uuid4().hex)
+        self._publisher.begin_run(uuid.uuid4().hex if resume is None else resume.run_id)
+
+    @property
+    def busy_s(self) -> float:
+        """For how long it has been working on one event. Any thread may ask."""
+        since = self._run and self._run.busy_since
+        return time.monotonic() - since if since else 0.0
 
     def run(self, stop: threading.Event, go: threading.Event | None = None) -> AcquisitionStatus:
         """Open the source, once ``go`` is set if one is given, and publish until it ends or ``stop`` is set."""
+        waiting = _STARTING if self._resume is None else self._resume.status
         with ExitStack() as stack:
             stack.callback(self._publisher.close)
             while go is not None and not go.is_set():
                 if stop.is_set():
-                    return _STARTING
-                self._publisher.publish(_STARTING)
+                    return waiting
+                self._publisher.publish(waiting)
                 go.wait(_SERVE_PERIOD_S)
             source = stack.enter_context(closing(open_source(self._settings.source)))
             source.info.require_analysable()
-            return _Run(source, self._publisher, self._settings, self._out, self._seconds, stack).until(stop)
+            self._run = _Run(source, self._publisher, self._settings, self._out, self._seconds, self._resume, stack)
+            return self._run.until(stop)
 
 
 class _Run:
@@ -67,12 +94,20 @@ class _Run:
         settings: Settings,
         out: Path | None,
         seconds: float | None,
+        resume: Resumption | None,
         stack: ExitStack,
     ) -> None:
         info = source.info
         self._source = source
         self._publisher = publisher
-        self._conditioner = Conditioner(info, settings.conditioning)
+        self.busy_since: float | None = None
+        self._status = _STARTING if resume is None else resume.status
+        self._conditioner = RecoveringConditioner(
+            info,
+            settings.conditioning,
+            first_beat=self._status.n_beats,
+            reset_sample=NEVER_RESET if resume is None else resume.reset_sample,
+        )
         self._outlet = None
         if settings.live.lsl_outlet is not None:
             from acquisition.sources.lsl import LslOutlet
@@ -80,17 +115,24 @@ class _Run:
             chosen = settings.conditioning
             words = f"reference: {chosen.reference}; mains removal: {chosen.mains}; baseline removed causally"
             self._outlet = stack.enter_context(closing(LslOutlet(info, settings.live.lsl_outlet, conditioning=words)))
-        self._recorder = Recorder(out or Path(time.strftime("torsomap-%Y%m%d-%H%M%S")), info, settings.for_the_record())
+        folder, recording = out or Path(time.strftime("torsomap-%Y%m%d-%H%M%S")), out is not None
+        if resume is not None:
+            resume.require_same(info)
+            earlier = resume.status.recorder
+            folder, recording = Path(earlier.path).parent if earlier.path else folder, earlier.recording
+        self._recorder = Recorder(folder, info, settings.for_the_record())
         stack.callback(self._recorder.stop)
-        if out is not None:
+        if recording:
             self._recorder.start()
         self._read_times: deque[tuple[int, float]] = deque(maxlen=_READ_TIMES_KEPT)
-        self._status = _STARTING
         self._passed_over: Gap | None = None
-        self._conditioning_failed = False
+        self._n_passed_over = self._status.unanalysed_samples
+        self._lost_recordings = dict.fromkeys(self._status.failures)
+        self._notice, self._notice_until = self._status.alarm, time.monotonic() + NOTICE_S
         publisher.publish(info)
-        n_samples = None if seconds is None else round(seconds * info.rate_hz)
-        self._intake = stack.enter_context(closing(Intake(source, self._recorder, n_samples)))
+        n_passed = 0 if resume is None else resume.n_samples
+        n_samples = None if seconds is None else max(round(seconds * info.rate_hz) - n_passed, 0)
+        self._intake = stack.enter_context(closing(Intake(source, self._recorder, n_samples, resume)))
 
     def until(self, stop: threading.Event) -> AcquisitionStatus:
         try:
@@ -99,15 +141,17 @@ class _Run:
             self._intake.close()
             self._recorder.stop()
             self._end_passing_over()
-            self._condition(self._conditioner.flush, time.time())
+            self._publish(self._conditioner.flush(), time.time())
             self._report(ended=True)
         return self._status
 
     def _follow(self, stop: threading.Event) -> None:
         serve_at = status_at = 0.0
         while self._intake.has_more():
-            if self._intake.peek(_SERVE_PERIOD_S) is not None:
-                self._handle(*self._intake.take())
+            if (taken := self._intake.take(_SERVE_PERIOD_S)) is not None:
+                self.busy_since = time.monotonic()
+                self._handle(*taken)
+                self.busy_since = None
             now = time.monotonic()
             if now >= serve_at:
                 serve_at = now + _SERVE_PERIOD_S
@@ -125,7 +169,7 @@ class _Run:
             # Once behind, it skips right up to the present: one long hole costs fewer beats than many short ones.
             limit_s = MAX_BACKLOG_S if self._passed_over is None else _CAUGHT_UP_S
             behind = min(time.time() - read_time_s, backlog_s) > limit_s and not self._intake.can_wait
-            if behind or self._conditioning_failed:
+            if behind:
                 self._pass_over(event)
                 return
             self._end_passing_over()
@@ -137,23 +181,16 @@ class _Run:
                     lost_samples=self._status.lost_samples + event.n_samples,
                     loss_estimated=self._status.loss_estimated or event.estimated,
                 )
-        self._condition(lambda: self._conditioner.stream(event), read_time_s)
-
-    def _condition(self, frames: Callable[[], Iterable[Any]], read_time_s: float) -> None:
-        if self._conditioning_failed:
-            return
-        try:
-            self._publish(frames(), read_time_s)
-        except Exception:  # the recording must outlive a fault in the analysis
-            self._conditioning_failed = True
-            _log.exception("Conditioning has failed. From here on the stream is only recorded, if recording is on.")
+        self._publish(self._conditioner.stream(event), read_time_s)
 
     def _pass_over(self, block: RawBlock) -> None:
-        if not (self._status.unanalysed_samples or self._conditioning_failed):
-            _log.warning("This machine cannot condition the stream in real time; some of it is recorded only.")
-        self._status = replace(self._status, unanalysed_samples=self._status.unanalysed_samples + block.n_samples)
-        cause = f"not analysed: conditioning {'failed' if self._conditioning_failed else 'fell behind'}"
-        hole = self._passed_over or Gap(block.first_sample, 0, cause)
+        if self._passed_over is None:
+            text = "This machine cannot condition the stream in real time; some of it is recorded only."
+            if not self._n_passed_over:
+                _log.warning(text)
+            self._publisher.publish(Incident(block.first_sample, text))
+        self._n_passed_over += block.n_samples
+        hole = self._passed_over or Gap(block.first_sample, 0, "not analysed: conditioning fell behind")
         self._passed_over = replace(hole, n_samples=hole.n_samples + block.n_samples)
 
     def _end_passing_over(self) -> None:
@@ -175,6 +212,10 @@ class _Run:
         recorder = self._recorder.status
         if recorder.alarm and recorder.alarm != self._status.recorder.alarm:
             _log.error("Recording alarm: %s", recorder.alarm)
+            self._publisher.publish(Incident(self._intake.next_sample, recorder.alarm))
+        if recorder.alarm and not recorder.recording:  # a disk that only stalled has lost nothing yet
+            self._lost_recordings[recorder.alarm] = None
+        notice = self._notice if time.monotonic() < self._notice_until else ""
         self._status = replace(
             self._status,
             first_sample=self._intake.next_sample,
@@ -182,6 +223,9 @@ class _Run:
             link=self._source.health,
             recorder=recorder,
             ended=ended,
+            unanalysed_samples=self._n_passed_over + self._conditioner.n_failed_samples,
+            alarm=self._conditioner.alarm or notice,
+            failures=(*self._lost_recordings, *self._conditioner.failures),
         )
         self._publisher.publish(self._status)
 

@@ -14,6 +14,7 @@ import msgpack
 from processing.heavy import Job, heavy_analyses
 from torsomap_core.bus.codec import MAX_MESSAGE_BYTES, decode
 from torsomap_core.bus.records import to_plain
+from torsomap_core.frames.status import Incident
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
 
@@ -30,6 +31,7 @@ class HeavyProcess:
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         self.skipped_beats = 0
         self.unavailable: dict[str, str] = {}
+        self._latest_sample = 0
         self._names = list(heavy_analyses(info, settings))
         self._orders = {"info": to_plain(info), "settings": settings.model_dump_json()}
         self._n_restarts = 0
@@ -37,6 +39,7 @@ class HeavyProcess:
 
     def offer(self, job: Job) -> None:
         """Have this beat analysed, unless the last one is still in hand."""
+        self._latest_sample = job.beat.first_sample
         if self._worker is not None and not self._worker.offer(job):
             self.skipped_beats += 1
 
@@ -53,7 +56,7 @@ class HeavyProcess:
         if self.unavailable.keys() >= set(self._names):
             self.close()
         elif cause := worker.fault():
-            self._replace(f"The process for heart maps and dipoles {cause}")
+            frames.append(self._replace(f"The process for heart maps and dipoles {cause}"))
         return frames
 
     def close(self) -> None:
@@ -61,15 +64,17 @@ class HeavyProcess:
             self._worker.end()
             self._worker = None
 
-    def _replace(self, cause: str) -> None:
+    def _replace(self, cause: str) -> Incident:
         self.close()
         if self._n_restarts < MOST_RESTARTS:
             self._n_restarts += 1
-            _log.warning("%s. Restarting it.", cause)
+            text = f"{cause}. Restarting it."
             self._worker = _Worker(self._orders)
         else:
-            _log.error("%s again, and is given up.", cause)
-            self.unavailable = dict.fromkeys(self._names, f"{cause}, and is given up.") | self.unavailable
+            text = f"{cause} again, and is given up."
+            self.unavailable = dict.fromkeys(self._names, text) | self.unavailable
+        _log.warning("%s", text)
+        return Incident(self._latest_sample, text)
 
 
 class _Worker:

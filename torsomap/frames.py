@@ -5,7 +5,15 @@ from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding, StatedFilters
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
-from torsomap_core.frames.status import AcquisitionStatus, Action, Command, LinkHealth, ProcessingStatus, Reply
+from torsomap_core.frames.status import (
+    AcquisitionStatus,
+    Action,
+    Command,
+    Incident,
+    LinkHealth,
+    ProcessingStatus,
+    Reply,
+)
 from torsomap_core.frames.stream import Channel, ChannelKind, Gap, Marker, MarkerKind, RawBlock, StreamInfo
 
 __all__ = [
@@ -29,6 +37,7 @@ __all__ = [
     "Gap",
     "HeartGeometry",
     "HeartResult",
+    "Incident",
     "LeadReport",
     "LeadState",
     "LinkHealth",

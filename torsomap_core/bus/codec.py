@@ -36,11 +36,20 @@ TOPICS: dict[type, bytes] = {
     status.AcquisitionStatus: b"acquisition_status/",
     status.ProcessingStatus: b"processing_status/",
     status.SimulatorStatus: b"simulator_status/",
+    status.Incident: b"incident/",
     status.Command: b"command/",
     status.Reply: b"reply/",
 }
 # Each of these matters. The other frames are states, of which only the latest does.
-EVENTS = (beats.Samples, stream.Gap, stream.Marker, beats.Beat, beats.Cycle, micropotentials.BeatResult)
+EVENTS = (
+    beats.Samples,
+    stream.Gap,
+    stream.Marker,
+    beats.Beat,
+    beats.Cycle,
+    micropotentials.BeatResult,
+    status.Incident,
+)
 _FRAME_TYPES = {topic: frame_type for frame_type, topic in TOPICS.items()}
 
 

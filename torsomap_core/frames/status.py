@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 STATUS_PERIOD_S = 0.25
+NOTICE_S = 15.0  # for which a restarted node's alarm says so
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class RecorderStatus:
 class AcquisitionStatus:
     """Sent four times a second, with or without data. ``first_sample`` is the next sample expected.
 
-    ``unanalysed_samples`` were read and recorded, but passed over because conditioning had fallen too far behind.
+    ``unanalysed_samples`` were read and recorded, but passed over because conditioning was far behind or had failed.
+    ``alarm`` says what is wrong with the node now; ``failures``, what the run has lost of its recording or analysis.
     """
 
     first_sample: int
@@ -42,6 +44,8 @@ class AcquisitionStatus:
     recorder: RecorderStatus
     ended: bool = False
     unanalysed_samples: int = 0
+    alarm: str = ""
+    failures: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,16 @@ class ProcessingStatus:
     ended: bool = False
     hears_acquisition: bool = True
     reference_path: str = ""
+    alarm: str = ""  # as in ``AcquisitionStatus``
+    failures: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Incident:
+    """A part of torsomap failed, froze or was restarted at about this sample."""
+
+    first_sample: int
+    text: str
 
 
 @dataclass(frozen=True)
