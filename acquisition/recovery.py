@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
+from acquisition.beats.overruling import Overruling
 from acquisition.files.lead_states import LeadStates
 from acquisition.pipeline import Conditioned, Conditioner
 from torsomap_core.frames.beats import NEVER_RESET, Average, Beat, Cycle
@@ -35,6 +37,7 @@ class RecoveringConditioner:
         *,
         with_samples: bool = True,
         with_cycles: bool = True,
+        overruling: Overruling | None = None,
         first_beat: int = 0,
         reset_sample: int = NEVER_RESET,
     ) -> None:
@@ -42,7 +45,9 @@ class RecoveringConditioner:
         self.n_failed_samples = 0
         self.n_beats = self._first_beat = first_beat
         self._rate_hz = info.rate_hz
-        self._build = lambda: Conditioner(info, settings, with_samples=with_samples, with_cycles=with_cycles)
+        self._build = partial(
+            Conditioner, info, settings, with_samples=with_samples, with_cycles=with_cycles, overruling=overruling
+        )
         self._conditioner = self._build()
         self._reset_sample = self._inherited_reset_sample = reset_sample
         self._lead_states = LeadStates()

@@ -15,7 +15,8 @@ class Resumption:
     """
 
     run_id: str
-    info: StreamInfo
+    labels: tuple[str, ...]
+    rate_hz: float
     status: AcquisitionStatus
     read_time_s: float
     n_samples: int
@@ -23,7 +24,7 @@ class Resumption:
     orders: tuple[Marker, ...]
 
     def require_same(self, info: StreamInfo) -> None:
-        if (info.labels, info.rate_hz) != (self.info.labels, self.info.rate_hz):
+        if (info.labels, info.rate_hz) != (self.labels, self.rate_hz):
             raise DeviceError(f"{info.source} came back with other leads or another rate. Start a new run.")
 
 
@@ -39,7 +40,7 @@ class Splice:
         if events and self._shift is None:
             earlier = self._resumption
             n_read = sum(event.n_samples for event in events if not isinstance(event, Marker))
-            n_lost = max(round((read_time_s - earlier.read_time_s) * earlier.info.rate_hz) - n_read, 1)
+            n_lost = max(round((read_time_s - earlier.read_time_s) * earlier.rate_hz) - n_read, 1)
             gap = [Gap(earlier.status.first_sample, n_lost, "the acquisition node was down", estimated=True)]
             self._shift = earlier.status.first_sample + n_lost - events[0].first_sample
         return [*gap, *(replace(event, first_sample=event.first_sample + (self._shift or 0)) for event in events)]

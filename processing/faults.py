@@ -17,17 +17,17 @@ _log = logging.getLogger(__name__)
 class Faults:
     """``alarm`` says what is wrong now, and ``cause`` is the last error."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, *, lasting: int = LASTING) -> None:
         self.alarm = self.cause = ""
         self.n_in_a_row = 0
-        self._name = name
+        self._name, self._lasting = name, lasting
         self._n_attempts = self._n_faults = self._n_sound_in_a_row = 0
         self._incidents: list[Incident] = []
 
     @property
     def failure(self) -> str:
         """Why this part counts as lost, if it does: it keeps failing, or has failed for most beats."""
-        if self.n_in_a_row >= LASTING or (self._n_faults >= LASTING and 2 * self._n_faults > self._n_attempts):
+        if self.n_in_a_row >= self._lasting or (self._n_faults >= LASTING and 2 * self._n_faults > self._n_attempts):
             return f"{self._name} failed {self._n_faults} times in {self._n_attempts}, last with {self.cause}."
         return ""
 

@@ -17,7 +17,7 @@ from torsomap_core.errors import FrameError, InputError
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.checks import require_fit
 from torsomap_core.frames.micropotentials import BeatResult
-from torsomap_core.frames.status import STATUS_PERIOD_S, AcquisitionStatus, Action, Command, ProcessingStatus
+from torsomap_core.frames.status import NOTICE_S, STATUS_PERIOD_S, AcquisitionStatus, Action, Command, ProcessingStatus
 from torsomap_core.frames.stream import Marker, StreamInfo
 from torsomap_core.settings.settings import Settings
 
@@ -36,6 +36,7 @@ class Tally:
     run_id: str = ""
     n_beats: int = 0
     skipped_beats: int = 0
+    notice: str = ""  # why there is a new node
 
 
 class ProcessingNode:
@@ -53,6 +54,7 @@ class ProcessingNode:
         self._run: _Run | None = None
         self._waiting: deque[Message] = deque()
         self._heard_at = -float("inf")
+        self._notice_until = time.monotonic() + NOTICE_S
         self._reference_path = ""
         self._subscriber = Subscriber(
             [bus.acquisition], (StreamInfo, Marker, Beat, Cycle, Average, AcquisitionStatus), keys=bus.keys
@@ -94,7 +96,6 @@ class ProcessingNode:
         return None
 
     def _take(self, message: Message) -> None:
-        self._heard_at = time.monotonic()
         try:
             if isinstance(message.frame, StreamInfo):
                 self._begin(message.frame, message.run_id)
@@ -102,10 +103,13 @@ class ProcessingNode:
                 self._run.take(message)
         except FrameError as error:
             _log.warning("Refused a frame from the acquisition node: %s.", error)
+        self._heard_at = time.monotonic()
 
     def _begin(self, info: StreamInfo, run_id: str) -> None:
         require_fit(info, info)
         if self._run is not None:
+            if run_id == self._tally.run_id:  # a new acquisition node goes on with it
+                return
             self._run.end()
         if run_id != self._tally.run_id:
             self._tally = Tally(run_id)
@@ -124,6 +128,8 @@ class ProcessingNode:
             ended=run is not None and run.ended,
             hears_acquisition=time.monotonic() - self._heard_at < _HEARING_S,
             reference_path=self._reference_path,
+            alarm=(run and run.stage.alarm) or (self._tally.notice if time.monotonic() < self._notice_until else ""),
+            failures=run.stage.failures if run else (),
         )
 
     def _obey(self, command: Command) -> str:

@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
 from processing.doubts.withholding import withheld_methods
+from processing.faults import LASTING, Faults
 from processing.heavy import Job, heavy_analyses
 from processing.maps.reference import ReferenceBeat
 from processing.maps.stage import MapAnalysis
@@ -15,15 +17,23 @@ from torsomap_core import measures
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.micropotentials import BeatResult, Components, LatePotential, Verdict
-from torsomap_core.frames.status import Command
+from torsomap_core.frames.status import Command, Incident
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 from torsomap_core.shapes import Shapes
+from torsomap_core.unjudged import unjudged_result
 
 _RECENT_BEATS = 100  # from which the late potential that goes with the final average is chosen
 _RECENT_CYCLES = 60  # that a user may still choose as the reference
 _AVERAGE_SLACK_BEATS = 5  # by which the average that a user sees may be behind the one that is taken
+_RENEWAL_BEATS = 30  # between new starts while a fault lasts; each costs as much as that many beats
+_PARTS = {
+    "beat": "The late-potential analysis",
+    "learning": "The averaging of beats",
+    "maps": "Mapping",
+    "final": "Making the final results",
+}
 
 
 class ProcessingStage:
@@ -37,6 +47,9 @@ class ProcessingStage:
         self._micropotentials = Micropotentials(info, settings.micropotentials)
         self._maps = MapAnalysis(info, settings.maps)
         self._measures = {each.name: resolve_name(each.computed_by) for each in measures.MEASURES if each.computed_by}
+        parts = _PARTS | {name: f"The measure {name}" for name in self._measures}
+        self._faults = {part: Faults(words, lasting=1 if part == "final" else LASTING) for part, words in parts.items()}
+        self._latest = (0, 0)  # the last beat's index and first sample
         self._shapes = Shapes()
         self._averages = LatestAverages()
         self._cycles: deque[Cycle] = deque(maxlen=_RECENT_CYCLES)
@@ -48,6 +61,16 @@ class ProcessingStage:
     def unavailable(self) -> dict[str, str]:
         """Why a method cannot run, under its name."""
         return self._micropotentials.unavailable | self._maps.unavailable | self._heavy_unavailable | self._withheld
+
+    @property
+    def alarm(self) -> str:
+        """What is failing now, with an internal error."""
+        return " ".join(faults.alarm for faults in self._faults.values() if faults.alarm)
+
+    @property
+    def failures(self) -> tuple[str, ...]:
+        """The parts of the analysis that are lost to internal errors."""
+        return tuple(faults.failure for faults in self._faults.values() if faults.failure)
 
     @property
     def _withheld(self) -> dict[str, str]:
@@ -65,14 +88,16 @@ class ProcessingStage:
             case Cycle() | Average() if self._running_results:
                 if isinstance(frame, Cycle):
                     self._cycles.append(frame)
-                yield self._maps.push(frame)
+                yield from self._mapped(frame)
+        yield from self._incidents()
 
     def finish(self, *, heavy: bool = False) -> Iterator[Any]:
         """The final results; with ``heavy``, the dominant average's heart map and dipoles too."""
-        for frame in self._micropotentials.finish():
-            yield self._noted(frame)
+        yield from map(self._noted, self._faults["final"].attempt(self._micropotentials.finish, *self._latest) or ())
         if not self._running_results:
-            yield from map(self._maps.push, self._averages.by_family.values())
+            for average in self._averages.by_family.values():
+                yield from self._mapped(average)
+        yield from self._incidents()
         if heavy and self._averages.dominant is not None and "heart" not in self._withheld:
             job = Job(self._averages.dominant, self._typical_late(), self._components)
             for name, prepare in heavy_analyses(self._info, self._settings).items():
@@ -101,17 +126,39 @@ class ProcessingStage:
             beat = replace(beat, new_family=True)
             if beat.family == 0:
                 self._late.clear()
-        result = self._measured(beat, self._micropotentials.push(beat))
+        self.latest_job, self._latest = None, (beat.index, beat.first_sample)
+        judged = self._faults["beat"].attempt(lambda: self._micropotentials.push(beat), beat.index, beat.first_sample)
+        result = self._measured(beat, judged or self._unjudged(beat))
         yield result
         if result.family == 0 and result.late.verdict is not Verdict.INDETERMINATE:
             self._late.append(result.late)
-        yield from map(self._noted, self._micropotentials.follow_up(beat, result, publish=self._running_results))
-        self.latest_job = None if "heart" in self._withheld else Job(beat, result.late, self._components)
+        if judged is not None:
+            follow_up = partial(self._micropotentials.follow_up, beat, result, publish=self._running_results)
+            yield from map(
+                self._noted, self._faults["learning"].attempt(follow_up, beat.index, beat.first_sample) or ()
+            )
+            self.latest_job = None if "heart" in self._withheld else Job(beat, result.late, self._components)
+        n_in_a_row = self._faults["beat" if judged is None else "learning"].n_in_a_row
+        if n_in_a_row % _RENEWAL_BEATS == LASTING:  # what it has learned may be what is wrong
+            self._micropotentials = Micropotentials(self._info, self._settings.micropotentials)
+
+    def _unjudged(self, beat: Beat) -> BeatResult:
+        return unjudged_result(beat, self._info.rate_hz, f"not judged: {self._faults['beat'].cause}")
 
     def _measured(self, beat: Beat, result: BeatResult) -> BeatResult:
-        values = {name: compute(self._info, beat, result) for name, compute in self._measures.items()}
+        values = {
+            name: self._faults[name].attempt(partial(compute, self._info, beat, result), beat.index, beat.first_sample)
+            for name, compute in self._measures.items()
+        }
         known = {name: float(value) for name, value in values.items() if value is not None}
         return replace(result, measures=result.measures | known) if known else result
+
+    def _mapped(self, cycle: Cycle | Average) -> Iterator[Any]:
+        if maps := self._faults["maps"].attempt(lambda: self._maps.push(cycle), cycle.index, cycle.first_sample):
+            yield maps
+
+    def _incidents(self) -> list[Incident]:
+        return [incident for faults in self._faults.values() for incident in faults.take_incidents()]
 
     def _noted(self, frame: Any) -> Any:
         if isinstance(frame, Components):

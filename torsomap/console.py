@@ -12,7 +12,9 @@ from rich.live import Live
 from rich.progress import Progress
 from rich.text import Text
 
+from torsomap.signals import outlive_terminal
 from torsomap.tuning import tune_process
+from torsomap_core.errors import TorsomapError
 from torsomap_core.frames.micropotentials import Verdict
 from torsomap_core.settings.settings import Settings
 
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from torsomap.live.collector import Collector
 
 _SHORTEST_S = 2
+_INCIDENTS_SHOWN = 5
 
 
 @contextmanager
@@ -67,6 +70,7 @@ def run_and_show(
             line.update(Text(_status_line(collector)))
 
     tune_process()
+    outlive_terminal()
     told: set[str] = set()
     console = Console()
     with Live(console=console, transient=True, refresh_per_second=2, auto_refresh=console.is_terminal) as line:
@@ -79,13 +83,11 @@ def run_and_show(
             **options,
         )
         line.update(Text())
-    print_summary(summary, out)
-    if out is not None:
-        for name in summary.get("recordings", ()):  # in a folder used before, it is not recording.bdf
-            print(f"Recording: {out / name}")
+    print_summary(summary, out, recorded_here=True)
 
 
-def print_summary(summary: Mapping[str, Any], out: Path | None) -> None:
+def print_summary(summary: Mapping[str, Any], out: Path | None, *, recorded_here: bool = False) -> None:
+    """Ends with an error, and so a non-zero exit, if the run lost its recording or its analysis."""
     if not summary:
         print("Stopped before the stream began.")
         return
@@ -121,10 +123,16 @@ def print_summary(summary: Mapping[str, Any], out: Path | None) -> None:
         print(f"Missing samples: {summary['gap_samples']}")
     if summary.get("unanalysed_samples"):
         print(f"Not analysed live: {summary['unanalysed_samples']} samples, whose beats are missing here")
+    for incident in summary["incidents"][:_INCIDENTS_SHOWN]:
+        print(f"Fault at {incident['time_s']:.1f} s: {incident['text']}")
     if summary.get("recorder_alarm"):
         print(f"Recording alarm: {summary['recorder_alarm']}")
     if out is not None:
         print(f"Results: {out}")
+        for name in summary.get("recordings", ()) if recorded_here else ():  # not always recording.bdf
+            print(f"Recording: {out / name}")
+    if summary["failures"]:
+        raise TorsomapError(" ".join(summary["failures"]))
 
 
 def _why_no_beats(summary: Mapping[str, Any]) -> str:
@@ -145,6 +153,7 @@ def _status_line(collector: "Collector") -> str:
             parts.append("recording")
         if not status.link.connected:
             parts.append(status.link.message)
+    parts += [f"ALARM: {each.alarm}" for each in (collector.acquisition, collector.processing) if each and each.alarm]
     if (result := collector.latest_result) is not None:
         parts.append(f"late potential {result.late.verdict}")
     return " | ".join([*parts, *(f"DOUBT: {doubt.title}" for doubt in collector.doubts)])

@@ -1,6 +1,6 @@
 """A recording through the same stages as a live run, at full speed."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,12 @@ from acquisition.beats.overruling import Overruling
 from acquisition.corrected_events import corrected_events, require_leads
 from acquisition.files.opening import open_recording
 from acquisition.files.recording import Recording
-from acquisition.pipeline import Conditioner
+from acquisition.recovery import RecoveringConditioner
 from processing.stage import ProcessingStage
 from torsomap.results.folder import ResultFolder
 from torsomap.results.origin import keep_layout, recording_entry
 from torsomap_core.corrections import Correction, for_the_record
-from torsomap_core.errors import InputError
+from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import RawBlock, SourceEvent, StreamInfo
 from torsomap_core.settings.settings import Settings
@@ -41,7 +41,7 @@ class Analysis:
         info.require_analysable()
         settings = settings or Settings()
         self._info = info
-        self._conditioner = Conditioner(
+        self._conditioner = RecoveringConditioner(
             info, settings.conditioning, with_samples=False, with_cycles=with_cycles, overruling=_overruling
         )
         self._stage = ProcessingStage(info, settings, running_results=False)
@@ -52,14 +52,15 @@ class Analysis:
             wanted = f"({len(self._info.channels)}, n_samples)"
             raise InputError(f"A block has shape {event.counts.shape}; this stream needs {wanted}, a row a channel.")
         passed_on = [] if isinstance(event, RawBlock) else [event]
-        return list(self._process([*passed_on, *self._conditioner.push(event)]))
+        return list(self._process([*passed_on, *self._conditioner.stream(event)]))
 
     def finish(self, *, heavy: bool = False) -> list[Any]:
         """The last beats and the final results; with ``heavy``, the dominant average's heart map and dipoles too."""
         frames = [*self._process(self._conditioner.flush()), *self._stage.finish(heavy=heavy)]
-        return [*frames, ProcessingStatus(0, self._conditioner.n_beats, 0, 0, self._stage.unavailable, ended=True)]
+        failures, n_beats = (*self._conditioner.failures, *self._stage.failures), self._conditioner.n_beats
+        return [*frames, ProcessingStatus(0, n_beats, 0, 0, self._stage.unavailable, ended=True, failures=failures)]
 
-    def _process(self, frames: list[Any]) -> Iterator[Any]:
+    def _process(self, frames: Iterable[Any]) -> Iterator[Any]:
         for frame in frames:
             yield frame
             yield from self._stage.push(frame)
@@ -106,5 +107,7 @@ def analyze_opened(
                 results.add(frame)
             summary = results.summary.as_dict(settings, stop - start) | recording_entry(out, info)
             summary |= {"corrections": for_the_record(corrections, overruling.unused), **(entries or {})}
-            results.finish(summary)
+            summary = results.finish(summary)
+    if summary["failures"]:
+        raise TorsomapError(f"{' '.join(summary['failures'])} What there is of the results is in {out}.")
     return summary

@@ -1,9 +1,13 @@
 """Turning Ctrl-C and its kin into an orderly stop."""
 
+import errno
+import io
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
@@ -27,3 +31,25 @@ def stop_on_signals() -> Iterator[threading.Event]:
     finally:
         for number, handler in zip(numbers, earlier, strict=True):
             signal.signal(number, handler)
+
+
+class _Console(io.FileIO):
+    """Drops what is written once its terminal, or the reader of its pipe, is gone."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            if error.errno not in (errno.EIO, errno.EPIPE):
+                raise
+            return memoryview(data).nbytes
+
+
+def outlive_terminal() -> None:
+    """For a live command: a closed terminal ends the run in order, and having nowhere to say so is no failure."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if sys.platform != "win32" and stream is not None and stream is getattr(sys, f"__{name}__"):
+            stream.flush()
+            raw = _Console(stream.fileno(), "w", closefd=False)
+            setattr(sys, name, io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, stream.errors, None, True))

@@ -112,7 +112,9 @@ def test_a_full_disk_is_a_failure_and_the_beats_go_on(run_node, monkeypatch, tmp
 def resumption(folder):
     recorder = RecorderStatus(True, str(folder / "recording.bdf"))
     status = AcquisitionStatus(9000, 11, 40, False, LinkHealth(), recorder, alarm="It was restarted.")
-    return Resumption("run", INFO, status, time.time() - 6, 9000, 500, (Marker(700, MarkerKind.EXCLUDE, "E3"),))
+    return Resumption(
+        "run", INFO.labels, 1000, status, time.time() - 6, 9000, 500, (Marker(700, MarkerKind.EXCLUDE, "E3"),)
+    )
 
 
 def test_a_new_node_goes_on_with_the_run_after_a_counted_gap(run_node, tmp_path):
@@ -128,4 +130,4 @@ def test_a_new_node_goes_on_with_the_run_after_a_counted_gap(run_node, tmp_path)
 
 def test_a_device_that_comes_back_changed_is_refused(run_node, tmp_path):
     with pytest.raises(DeviceError, match="other leads or another rate"):
-        run_node(resume=replace(resumption(tmp_path), info=stream_info(12)))
+        run_node(resume=replace(resumption(tmp_path), rate_hz=500))

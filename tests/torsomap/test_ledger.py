@@ -22,7 +22,9 @@ def test_every_beat_gets_one_result_in_order_however_the_two_streams_interleave(
     while beats or results:
         settled += ledger.add(random.choice([stream for stream in (beats, results) if stream]).pop(0))
     settled += ledger.close()
-    assert [(result.index, result.late is not SKIPPED) for result in settled] == list(enumerate(analysed))
+    assert [(result.index, getattr(result.late, "reason", "") != SKIPPED) for result in settled] == list(
+        enumerate(analysed)
+    )
 
 
 def test_a_percentile_is_never_flattered_and_at_most_half_a_percent_over():

@@ -2,6 +2,7 @@ import csv
 import os
 import signal
 import socket
+import subprocess
 import urllib.error
 import urllib.request
 
@@ -10,7 +11,7 @@ import psutil
 import pytest
 
 import torsomap
-from tests.support import announced, run_torsomap
+from tests.support import TORSOMAP, announced, run_torsomap
 from torsomap.frames import (
     AcquisitionStatus,
     Action,
@@ -179,3 +180,38 @@ def test_a_busy_port_is_named_before_anything_is_recorded(tmp_path):
 def test_a_missing_source_is_named(tmp_path, options, cause):
     done = run_torsomap("run", "--headless", *options, cwd=tmp_path)
     assert done.returncode == 1 and cause in done.stderr
+
+
+def test_a_frozen_acquisition_node_is_replaced_its_gap_is_counted_and_the_exit_says_so(start, tmp_path):
+    demo = start("demo", "--leads", 4, "--no-report", "--headless", "--out", tmp_path)
+    addresses = announced(demo)
+    with torsomap.subscribe(addresses=addresses["Frames"]) as subscriber:
+        await_frame(subscriber, Beat)
+        node(demo, "acquisition").suspend()
+        await_frame(subscriber, AcquisitionStatus, lambda status: "does not respond" in status.alarm)
+        await_frame(subscriber, Beat)
+    demo.terminate()
+    assert "Error: The acquisition node was down" in demo.communicate()[1] and demo.returncode == 1
+    live = torsomap.load_results(tmp_path)
+    assert live.summary["lost_samples"] > 5000 and live.summary["recordings"] == ["recording.bdf", "recording-2.bdf"]
+    assert live.beats["beat"].tolist() == list(range(live.summary["n_beats"])) and live.beats["time_s"][-1] > 5
+    assert "fault,The acquisition node does not respond" in (tmp_path / "events.csv").read_text()
+
+
+def test_a_run_keeps_its_folder_to_itself_and_ends_in_order_when_its_terminal_closes(simulated, tmp_path):
+    terminal, far_end = os.openpty()
+    command = ["run", simulated[0], "--loop", "--headless", "--no-report", "--out", tmp_path]
+    run = subprocess.Popen([*TORSOMAP, *command], stdin=far_end, stdout=far_end, stderr=far_end)
+    os.close(far_end)
+    try:
+        shown = b""
+        while b"Ctrl-C" not in shown:
+            shown += os.read(terminal, 4096)
+        with pytest.raises(torsomap.InputError, match="Another run is writing"):
+            torsomap.run_live(torsomap.Settings(source={"address": str(simulated[0])}), out=tmp_path, headless=True)
+        assert not [link for link in psutil.Process(run.pid).net_connections() if link.status == psutil.CONN_LISTEN]
+    finally:
+        os.close(terminal)
+        run.send_signal(signal.SIGHUP)
+    assert run.wait() == 0
+    assert torsomap.load_results(tmp_path).summary["failures"] == []

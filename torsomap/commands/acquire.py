@@ -29,8 +29,9 @@ def acquire(
     With --out it writes the recording there; the processing node writes the results.
     """
     from acquisition.node import AcquisitionNode
-    from torsomap.signals import stop_on_signals
+    from torsomap.signals import outlive_terminal, stop_on_signals
     from torsomap.tuning import tune_process
+    from torsomap_core.errors import TorsomapError
 
     source_group = options.source_options(
         source_argument.one_source(address, source),
@@ -49,6 +50,7 @@ def acquire(
     settings = options.gather_settings(config, overrides, source=source_group, bus=bus)
     settings.source.require_address()
     tune_process()
+    outlive_terminal()
     with stop_on_signals() as stopping:
         node = AcquisitionNode(settings, out=out, seconds=seconds)
         print(f"Frames: {settings.bus.acquisition}", flush=True)
@@ -58,3 +60,5 @@ def acquire(
         print(f"Recording alarm: {status.recorder.alarm}")
     elif status.recorder.path:
         print(f"Recording: {status.recorder.path}")
+    if failures := dict.fromkeys(filter(None, (*status.failures, status.recorder.alarm))):
+        raise TorsomapError(" ".join(failures))

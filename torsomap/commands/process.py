@@ -27,12 +27,13 @@ def process(
     from processing.node import ProcessingNode
     from torsomap.console import print_summary
     from torsomap.live.follower import process_one_run
-    from torsomap.signals import stop_on_signals
+    from torsomap.signals import outlive_terminal, stop_on_signals
     from torsomap.tuning import tune_process
 
     bus = {"acquisition": acquisition, "processing": processing, "keys": keys, "allow_open_bind": allow_open_bind}
     settings = options.gather_settings(config, overrides, bus=bus)
     tune_process()
+    outlive_terminal()
     with stop_on_signals() as stop:
         node = ProcessingNode(settings, out=out)
         print(f"Results: {settings.bus.processing}, from the frames at {settings.bus.acquisition}", flush=True)

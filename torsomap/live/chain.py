@@ -1,7 +1,6 @@
 """The whole live chain on one machine."""
 
 import os
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -13,10 +12,12 @@ from urllib.parse import urlsplit
 
 from torsomap.live.collector import Collector
 from torsomap.live.node_process import NodeProcess
-from torsomap.live.supervisor import Supervisor
+from torsomap.live.supervisor import FROZEN_S, Supervisor
 from torsomap.signals import stop_on_signals
 from torsomap_core.bus.address import free_address, is_free
+from torsomap_core.cache import cache_folder
 from torsomap_core.errors import InputError
+from torsomap_core.locking import try_lock
 from torsomap_core.settings.bus import BusSettings
 from torsomap_core.settings.loading import merge
 from torsomap_core.settings.settings import Settings
@@ -24,7 +25,6 @@ from torsomap_core.settings.settings import Settings
 if TYPE_CHECKING:
     from hardware_sim.scenario import Scenario
 
-_CLAIM_PORT = 5709  # held by the run that uses the default addresses, so that two starting at once cannot both
 _PATIENCE_S = 5.0
 
 
@@ -53,6 +53,8 @@ def run_live(
 
     It ends with the stream, after ``seconds`` of signal, or when ``stop`` is set (without one: on Ctrl-C), and leaves
     no process behind. With ``out`` it records and writes a result folder. The summary is empty if no stream began.
+    Its ``failures`` say what was lost of the recording or the analysis; a stream that broke off raises, once the
+    folder is written.
     """
     if scenario is None:
         settings.source.require_address()
@@ -81,11 +83,10 @@ def run_live(
         url = None if headless else _pin_port(nodes["dashboard"])
         on_start(Started(url, settings.bus, {role: node.pid for role, node in nodes.items()}))
         supervisor.watch(stop, lambda: _on_look(collector))
-        failure = supervisor.failure()
         _end_all(nodes)
         summary = collector.finish(restarts=dict(supervisor.restarts))
-    if failure is not None:
-        raise failure
+    if supervisor.failure is not None:
+        raise supervisor.failure
     return summary
 
 
@@ -126,19 +127,21 @@ def _pin_port(dashboard: NodeProcess) -> str:
 
 def _claim_bus(bus: BusSettings, simulated: bool, stack: ExitStack) -> BusSettings:
     """Addresses left at their defaults give way to free ones when another run has them."""
-    try:
-        stack.enter_context(socket.create_server(("127.0.0.1", _CLAIM_PORT)))
-        claimed = True
-    except OSError:
-        claimed = False
-    changes = {
-        name: free_address()
-        for name in ("acquisition", "processing")
-        if name not in bus.model_fields_set and not (claimed and is_free(getattr(bus, name)))
-    }
+    defaults = [name for name in ("acquisition", "processing") if name not in bus.model_fields_set]
+    claimed = bool(defaults) and _claim_defaults(stack)
+    changes = {name: free_address() for name in defaults if not (claimed and is_free(getattr(bus, name)))}
     if simulated and bus.simulator is None:
         changes["simulator"] = free_address()
     return bus.model_copy(update=changes)
+
+
+def _claim_defaults(stack: ExitStack) -> bool:
+    """Of two runs that start at once, both would find the default addresses free."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        return try_lock(stack.enter_context((cache_folder() / "default-addresses.lock").open("a")).fileno())
+    except OSError:  # with nowhere to keep a lock, the ports themselves must do
+        return True
 
 
 def _end_all(nodes: dict[str, NodeProcess]) -> None:
@@ -148,4 +151,4 @@ def _end_all(nodes: dict[str, NodeProcess]) -> None:
     for node in nodes.values():
         # One that is still loading has nothing to save. A simulator's truth and a recording's end are worth a wait.
         patience_s = max(deadline - time.monotonic(), 0) + (_PATIENCE_S if node.role == "acquisition" else 0)
-        node.end(patience_s if node.ready else 0)
+        node.end(patience_s if node.ready and node.silence_s < FROZEN_S else 0)

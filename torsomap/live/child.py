@@ -15,12 +15,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from torsomap.signals import stop_on_signals
+from torsomap.signals import outlive_terminal, stop_on_signals
 from torsomap.tuning import tune_process
 from torsomap_core.errors import TorsomapError
 
 _HEARTBEAT_S = 0.5
-_STUCK_S = 30.0  # on one frame
+_STUCK_S = 10.0  # on one frame; setting up for 512 leads on a busy machine takes several
 
 
 class _Line:
@@ -46,9 +46,10 @@ class _Line:
         """From a thread, so that a node that is only busy is not taken for a frozen one."""
 
         def beat() -> None:
-            while not self.stop.wait(_HEARTBEAT_S):
+            while True:  # also while it stops, which may be slow
                 if healthy():
                     self.say()
+                time.sleep(_HEARTBEAT_S)
 
         threading.Thread(target=beat, daemon=True).start()
 
@@ -64,6 +65,7 @@ def _simulator(orders: dict[str, Any], settings: Any, line: _Line) -> None:
 
     node = SimulatorNode(Scenario.model_validate(orders["scenario"]), settings.bus)
     line.say(ready=node.source.model_dump(mode="json"))
+    line.show_life(lambda: True)
     node.run(line.stop)
     if orders["out"] and line.go.is_set():
         node.write_truth(Path(orders["out"]) / "truth.csv")
@@ -71,9 +73,15 @@ def _simulator(orders: dict[str, Any], settings: Any, line: _Line) -> None:
 
 def _acquisition(orders: dict[str, Any], settings: Any, line: _Line) -> None:
     from acquisition.node import AcquisitionNode
+    from acquisition.resumption import Resumption
+    from acquisition.sources.registry import split_device_address
+    from torsomap_core.bus.records import from_plain
 
-    node = AcquisitionNode(settings, out=orders["out"] and Path(orders["out"]), seconds=orders["seconds"])
-    line.say(ready=True)
+    resume = from_plain(Resumption, orders["resume"]) if "resume" in orders else None
+    out = orders["out"] and Path(orders["out"])
+    node = AcquisitionNode(settings, out=out, seconds=orders["seconds"], resume=resume)
+    line.say(ready={"can_resume": split_device_address(settings.source.address) is not None})  # a file can be run again
+    line.show_life(lambda: node.busy_s < _STUCK_S)
     node.run(line.stop, line.go)
 
 
@@ -104,6 +112,7 @@ _ROLES: dict[str, tuple[str, Callable[[dict[str, Any], Any, _Line], None]]] = {
 
 
 def main(role: str) -> int:
+    outlive_terminal()
     logging.basicConfig(format=f"{role}: %(message)s")
     module, serve = _ROLES[role]
     with stop_on_signals() as stop:

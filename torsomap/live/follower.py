@@ -29,6 +29,8 @@ def process_one_run(
                     give_up_at = min(give_up_at, time.monotonic() + _LAST_FRAMES_S)
         finally:
             stop.set()
-    summary = collector.finish()
+        if (error := running.exception()) is not None:
+            collector.note(f"The processing node failed: {error}", failure=True)
+        summary = collector.finish()
     running.result()
     return summary

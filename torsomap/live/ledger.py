@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from torsomap_core.frames.beats import Beat
-from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Verdict
+from torsomap_core.frames.micropotentials import BeatResult
+from torsomap_core.unjudged import unjudged_result
 
-SKIPPED = LatePotential(Verdict.INDETERMINATE, "skipped: the processing node was down or behind")
+SKIPPED = "skipped: the processing node was down or behind"
 
 
 class BeatLedger:
@@ -24,7 +25,7 @@ class BeatLedger:
         if isinstance(frame, Beat):
             self._last_beat = frame.index
             if frame.index >= self._next_index:
-                self._stand_ins[frame.index] = self._stand_in(frame)
+                self._stand_ins[frame.index] = unjudged_result(frame, self._rate_hz, SKIPPED)
         elif frame.index >= self._next_index:
             self._last_result = frame.index
             self._results[frame.index] = frame
@@ -40,18 +41,3 @@ class BeatLedger:
         index, self._next_index = self._next_index, self._next_index + 1
         if (result := self._results.pop(index, self._stand_ins.pop(index, None))) is not None:
             yield result
-
-    def _stand_in(self, beat: Beat) -> BeatResult:
-        return BeatResult(
-            index=beat.index,
-            first_sample=beat.first_sample,
-            time_s=beat.fiducial_sample / self._rate_hz,
-            qrs_onset_s=beat.qrs_onset_sample / self._rate_hz,
-            qrs_offset_s=beat.qrs_offset_sample / self._rate_hz,
-            rr_ms=beat.rr_ms,
-            family=beat.family,
-            kind=beat.kind,
-            late=SKIPPED,
-            residue=None,
-            doubts=beat.doubts,
-        )

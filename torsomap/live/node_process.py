@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -23,7 +22,8 @@ class NodeProcess:
         self.role = role
         self.ready: Any = None
         self.orders: dict[str, Any] = {}
-        self.started_at = self.heard_at = time.monotonic()
+        self.silence_s = 0.0
+        self._n_reports = self._n_reports_counted = 0
         self._error: TorsomapError | None = None
         with _terminal_signals_blocked():
             self._process = subprocess.Popen(
@@ -44,6 +44,20 @@ class NodeProcess:
     @property
     def running(self) -> bool:
         return self._process.poll() is None
+
+    @property
+    def has_finished(self) -> bool:
+        return self._process.poll() == 0
+
+    @property
+    def was_killed(self) -> bool:
+        """Ended by a signal or a crash, with no chance to tidy up. Python's own errors give exit code 1."""
+        return self._process.poll() not in (None, 0, 1)
+
+    def count_silence(self, passed_s: float) -> None:
+        n_reports = self._n_reports
+        self.silence_s = self.silence_s + passed_s if n_reports == self._n_reports_counted else 0.0
+        self._n_reports_counted = n_reports
 
     def failure(self) -> TorsomapError | None:
         """Why it ended, if it has ended badly."""
@@ -87,7 +101,7 @@ class NodeProcess:
             return
         with self._process.stdout as reports:
             for line in reports:
-                self.heard_at = time.monotonic()
+                self._n_reports += 1
                 report = json.loads(line) if line.startswith(b"{") and line.endswith(b"}\n") else {}
                 self.ready = report.get("ready", self.ready)
                 if "error" in report:

@@ -1,5 +1,6 @@
 """Files that only grow, and stay whole when the disk fills."""
 
+import errno
 from collections import deque
 from pathlib import Path
 
@@ -12,14 +13,14 @@ class Appender:
     def __init__(self, path: Path) -> None:
         self.file = path.open("wb", buffering=0)
         self.n_pieces = 0
-        self.has_dropped = False
+        self._has_dropped = False
         self._waiting: deque[bytes] = deque()
         self._n_bytes = self._n_waiting_bytes = 0
 
     def add(self, piece: bytes) -> None:
         """Once too much waits, the file ends there: a hole would put later rows under the wrong beats."""
-        self.has_dropped |= self._n_waiting_bytes > MOST_WAITING_BYTES
-        if not self.has_dropped:
+        self._has_dropped |= self._n_waiting_bytes > MOST_WAITING_BYTES
+        if not self._has_dropped:
             self._waiting.append(piece)
             self._n_waiting_bytes += len(piece)
 
@@ -37,6 +38,12 @@ class Appender:
             self._n_bytes += len(piece)
             self._n_waiting_bytes -= len(piece)
             self.n_pieces += 1
+
+    def finish(self) -> None:
+        """Raises ``OSError`` unless every piece is in the file."""
+        self.flush()
+        if self._has_dropped:
+            raise OSError(errno.ENOSPC, "the disk was full for too long")
 
     def close(self) -> None:
         self.file.close()

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from torsomap.results.appending import Appender
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.stream import StreamInfo
 
 CURVE_SPAN_MS = (-250, 150)  # around the QRS offset
+_NPY_HEADER_BYTES = 128
+_NPY_START = npy.magic(1, 0) + (_NPY_HEADER_BYTES - 10).to_bytes(2, "little")
 
 
 class BeatArrays:
@@ -27,7 +30,7 @@ class BeatArrays:
         widths |= dict.fromkeys(("residue_map_uv", "late_map_uv"), info.n_leads)
         self._files = {name: _GrowingArray(folder / f"{name}.npy", width) for name, width in widths.items()}
 
-    def add(self, result: BeatResult) -> None:
+    def hold(self, result: BeatResult) -> None:
         late, residue = result.late, result.residue
         origin = round(result.qrs_offset_s * self._rate_hz)
         rows = {"late_map_uv": late.map_uv}
@@ -38,7 +41,15 @@ class BeatArrays:
             rows["residue_curve_uv"] = self._aligned(residue.curve_uv, residue.first_sample - origin)
             rows["residue_filtered_uv"] = self._aligned(residue.filtered_curve_uv, residue.first_sample - origin)
         for name, file in self._files.items():
-            file.append(rows.get(name))
+            file.hold(rows.get(name))
+
+    def flush(self) -> None:
+        for file in self._files.values():
+            file.flush()
+
+    def finish(self) -> None:
+        for file in self._files.values():
+            file.finish()
 
     def close(self) -> None:
         for file in self._files.values():
@@ -52,33 +63,41 @@ class BeatArrays:
         return row
 
 
-class _GrowingArray:
-    """A float32 ``.npy`` file that is sound after every row. NumPy pads its header so that the row count can grow."""
+class _GrowingArray(Appender):
+    """A float32 ``.npy`` file that is sound after every flush. Its header has room for the row count to grow."""
 
     def __init__(self, path: Path, width: int) -> None:
-        self._file = path.open("wb", buffering=0)
+        super().__init__(path)
         self._width = width
-        self._n_rows = 0
-        self._write_header()
+        self._no_row = np.full(width, np.nan, "<f4").tobytes()
+        self.add(self._header(0))
+        self.flush()
 
-    def append(self, row: Floats | None) -> None:
-        self._file.write(np.broadcast_to(np.nan if row is None else row, self._width).astype("<f4").tobytes())
-        self._n_rows += 1
-        self._write_header()
+    def hold(self, row: Floats | None) -> None:
+        self.add(self._no_row if row is None else row.astype("<f4").reshape(self._width).tobytes())
 
-    def close(self) -> None:
-        self._file.close()
+    def flush(self) -> None:
+        try:
+            super().flush()
+        finally:
+            if self.n_pieces:
+                self.file.seek(0)
+                self.file.write(self._header(self.n_pieces - 1))
+                self.file.seek(0, 2)
 
-    def _write_header(self) -> None:
-        self._file.seek(0)
-        shape = (self._n_rows, self._width)
-        npy.write_array_header_1_0(self._file, {"descr": "<f4", "fortran_order": False, "shape": shape})
-        self._file.seek(0, 2)
+    def _header(self, n_rows: int) -> bytes:
+        text = f"{{'descr': '<f4', 'fortran_order': False, 'shape': ({n_rows}, {self._width}), }}".encode()
+        return _NPY_START + text.ljust(_NPY_HEADER_BYTES - len(_NPY_START) - 1) + b"\n"
 
 
 def save_frames(path: Path, frames: Mapping[str, Any]) -> None:
     """Every field of these frames in one ``.npz``, under names such as ``saecg.magnitude_uv``. Nothing is pickled."""
-    np.savez(path, allow_pickle=False, **dict(_flatten("", frames)))
+    try:
+        with path.open("wb") as file:
+            np.savez(file, allow_pickle=False, **dict(_flatten("", frames)))
+    except OSError:
+        path.unlink(missing_ok=True)  # half an archive opens nowhere
+        raise
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Any]]:

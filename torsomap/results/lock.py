@@ -8,6 +8,13 @@ from torsomap_core.errors import InputError
 from torsomap_core.locking import try_lock
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another with --out.") from None
+
+
 class FolderLock:
     """Held until ``close``, or until its process ends, however that happens. It leaves no file.
 
@@ -15,6 +22,7 @@ class FolderLock:
     """
 
     def __init__(self, folder: Path) -> None:
+        make_folder(folder)
         self._descriptor = None if sys.platform == "win32" else os.open(folder, os.O_RDONLY)
         if self._descriptor is not None and not try_lock(self._descriptor):
             self.close()

@@ -36,6 +36,8 @@ class Results:
         if (path := folder / f"{name}.npy").exists():
             return np.asarray(np.load(path, mmap_mode="r"))
         earlier = folder / f"{name.partition('.')[0]}.npz"  # an average that a reset ended
+        if not (earlier.exists() or (folder / "final.npz").exists()):
+            raise InputError(f"{self.folder} has no array called {name!r}: its last frames could not be written.")
         with np.load(earlier if earlier.exists() else folder / "final.npz") as final:
             if name not in final:
                 names = [*sorted(path.stem for path in folder.glob("*.npy")), *final]
@@ -71,6 +73,11 @@ def load_results(folder: Path | str) -> Results:
         beats = {measure.name: _column(measure.kind, [row.get(measure.name) for row in rows]) for measure in MEASURES}
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is not as torsomap wrote it ({error!r}). Analyse the recording again.") from None
+    if len(rows) != (n_rows := summary.get("n_rows", summary.get("n_beats"))):
+        raise InputError(
+            f"{path} has {len(rows)} beats, and the summary beside it {n_rows}: they are not from one run. "
+            "Analyse the recording again."
+        )
     return Results(Path(folder), summary, beats)
 
 

@@ -12,7 +12,7 @@ from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
-from torsomap_core.frames.status import ProcessingStatus
+from torsomap_core.frames.status import AcquisitionStatus, Incident, ProcessingStatus
 from torsomap_core.frames.stream import Gap, Marker, StreamInfo
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
@@ -21,6 +21,7 @@ from torsomap_core.shapes import Shapes
 FORMAT_VERSION = 1
 BAD_SHARE = 0.1  # of the run, for a lead that has recovered to be listed all the same
 _REASONS_KEPT = 8
+_INCIDENTS_KEPT = 50  # events.csv has them all
 _KEPT_NAMES = {
     Components: "components",
     Saecg: "saecg",
@@ -52,6 +53,8 @@ class Summary:
         self._leads: LeadReport | None = None
         self._bad_samples: Counter[str] = Counter()
         self._unavailable: dict[str, str] = {}
+        self._failures: dict[str, tuple[str, ...]] = {}
+        self._incidents: list[dict[str, Any]] = []
         self._gap_samples = 0
         self._reasons: Counter[str] = Counter()
 
@@ -97,6 +100,14 @@ class Summary:
                 return [(frame.first_sample / rate_hz, None, "burden", frame.event)]
             case ProcessingStatus():
                 self._unavailable = frame.unavailable
+                self._failures["processing"] = frame.failures
+            case AcquisitionStatus():
+                alarm = frame.recorder.alarm  # one that stands at the end has cost samples, whatever it is
+                self._failures["acquisition"] = (*frame.failures, *([alarm] if alarm else []))
+            case Incident():
+                if len(self._incidents) < _INCIDENTS_KEPT:
+                    self._incidents.append({"time_s": round(frame.first_sample / rate_hz, 3), "text": frame.text})
+                return [(frame.first_sample / rate_hz, None, "fault", frame.text)]
             case _ if type(frame) in _KEPT_NAMES:
                 self._last[_KEPT_NAMES[type(frame)]] = frame
         return []
@@ -128,6 +139,8 @@ class Summary:
             "saecg": _saecg(self._last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
             "measures": self._spreads.as_dict(),
             "earlier_averages": list(self._ended.values()),
+            "incidents": self._incidents,
+            "failures": list(dict.fromkeys(text for texts in self._failures.values() for text in texts)),
             "unavailable": self._unavailable,
             "labels": list(info.labels),
             "settings": settings.for_the_record(),
