@@ -5,6 +5,8 @@ from pathlib import Path
 import bokeh
 import jinja2
 
+from torsomap_core.measures import trended_measures
+
 STATIC_FOLDER = Path(__file__).parent / "static"
 
 _environment = jinja2.Environment(
@@ -15,6 +17,7 @@ _environment = jinja2.Environment(
     lstrip_blocks=True,
 )
 _environment.globals["bokeh_version"] = bokeh.__version__
+_environment.globals["trended_measures"] = trended_measures
 
 
 def template(name: str) -> jinja2.Template:

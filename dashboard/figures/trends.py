@@ -1,6 +1,6 @@
 """Many beats at once: the waterfall, the trends and the burden."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from dashboard.figures.theme import VERDICT_MARKERS, css_gradient
 from dashboard.state.rows import WATERFALL_MS, BeatRow
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.measures import Measure
 
 WATERFALL_RATIOS = (1.0, 8.0)
 BURDEN_BAND = (1.12, 1.5)  # above the amplitudes, in units of their scale
@@ -105,18 +106,20 @@ class LateTrend(Panel):
 class FigureTrend(Panel):
     """One figure of each beat against time."""
 
-    def __init__(self, display: Display, unit: str, figure: Callable[[BeatRow], float]) -> None:
-        super().__init__(display.theme, x_label="seconds", y_label=unit)
-        self._unit = unit
-        self._figure = figure
+    def __init__(self, display: Display) -> None:
+        super().__init__(display.theme, x_label="seconds")
         self._beats = self.layer("Scatter", "x y", size=4, fill_color=self.theme.violet, line_color=None)
 
-    def show(self, rows: Sequence[BeatRow], span_s: Span, zero_s: float) -> None:
-        values = np.array([self._figure(row) for row in rows])
+    def show(self, rows: Sequence[BeatRow], figures: Sequence[float], unit: str, span_s: Span, zero_s: float) -> None:
+        """``figures`` has a value for each row, NaN where there is none."""
+        values = np.array(figures)
         if not np.isfinite(values).any():
             self.explain("No beat has this figure yet")
             return
-        top = _top(values)
-        self.frame(x=span_s, y=(0, 1.04 * top))
-        self._beats.set(x=[row.time_s - zero_s for row in rows], y=np.minimum(values, top))
-        self.caption = Caption(note=f"median {figure_text(float(np.nanmedian(values)), self._unit)}")
+        bottom, top = -_top(-values) if np.nanmin(values) < 0 else 0, _top(values)
+        self.frame(x=span_s, y=(1.04 * bottom, 1.04 * top))
+        self._beats.set(x=[row.time_s - zero_s for row in rows], y=np.clip(values, bottom, top))
+        self.caption = Caption(note=f"median {figure_text(float(np.nanmedian(values)), unit)}")
+
+    def show_measure(self, rows: Sequence[BeatRow], measure: Measure, span_s: Span, zero_s: float) -> None:
+        self.show(rows, [row.measures.get(measure.name, np.nan) for row in rows], measure.unit, span_s, zero_s)

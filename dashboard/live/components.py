@@ -9,6 +9,7 @@ from dashboard.figures.trends import FigureTrend
 from dashboard.live.monitor import trend_span_s
 from dashboard.live.strip import Shown
 from dashboard.live.view import Moment, View
+from torsomap_core.measures import trended_measures
 
 N_SHOWN = 6
 
@@ -21,11 +22,14 @@ class ComponentsView(View):
         self._maps = [self.add(f"component_{place}", lead_map(display)) for place in range(N_SHOWN)]
         self._residue_curves = self.add("residue_curves", ResidueCurves(display))
         self._residue_map = self.add("residue_map", lead_map(display))
-        self._residue_trend = self.add("residue_trend", FigureTrend(display, "µV RMS", lambda row: row.residue_uv))
+        self._trend = self.add("measure_trend", FigureTrend(display))
+        self._measures = {measure.name: measure for measure in trended_measures()}
 
     def ask(self, name: str, value: str) -> None:
         if name == "first-component":
             self.choices.first_component = max(0, int(value))
+        elif name == "measure" and value in self._measures:
+            self.choices.measure = value
 
     def update(self, moment: Moment) -> Shown:
         history, first = moment.history, self.choices.first_component
@@ -43,22 +47,28 @@ class ComponentsView(View):
         reason = history.findings.why_not("residue", "")
         if self.changed("residue", result, reason):
             if reason or result is None:
-                for residue_panel in (self._residue_curves, self._residue_map, self._residue_trend):
+                for residue_panel in (self._residue_curves, self._residue_map):
                     residue_panel.explain(reason or "Waiting for a beat")
             else:
                 self._residue_curves.show(result)
                 with self._residue_map.explaining():
                     self._residue_map.show(residue_field(result))
+        if self.changed("trend", result, self.choices.measure):
+            if result is None:
+                self._trend.explain("Waiting for a beat")
+            else:
                 rows = [row for row in history.rows if row.index <= result.index]
-                self._residue_trend.show(rows, trend_span_s(moment), result.time_s)
+                measure = self._measures[self.choices.measure]
+                self._trend.show_measure(rows, measure, trend_span_s(moment), result.time_s)
         titles: Shown = {
             f"component_{place}-title": {"text": f"Component {first + place + 1}"} for place in range(N_SHOWN)
         }
         n_leads = self.display.info.n_leads
         for place in range(N_SHOWN):
             titles[f"component_{place}-card"] = {"hidden": first + place >= n_leads}
-        residue_cards = ("residue_curves", "residue_map", "residue_trend")
+        residue_cards = ("residue_curves", "residue_map")
         missing = self.leave_out(
             "components", dict.fromkeys(residue_cards, history.findings.why_missing("residue", "residue"))
         )
+        titles["measure"] = {"value": self.choices.measure}
         return titles | missing | {"first-component": {"value": first, "hidden": n_leads <= N_SHOWN}}

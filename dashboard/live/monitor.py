@@ -54,7 +54,7 @@ class Monitor(View):
         self._late_map = self.add("late_map", lead_map(display))
         self._waterfall = self.add("waterfall", Waterfall(display, N_WATERFALL_ROWS))
         self._trend = self.add("trend", LateTrend(display))
-        self._rate_trend = self.add("rate_trend", FigureTrend(display, "a minute", lambda row: row.rate_bpm))
+        self._rate_trend = self.add("rate_trend", FigureTrend(display))
         self._ticks = itertools.count()
         self._reach_uv = SMALLEST_MAP_SCALE_UV
         self.choices.traced = self.choices.traced or self._usual_leads()
@@ -117,7 +117,9 @@ class Monitor(View):
             self._waterfall.show(rows, "newest on top")
             self._trend.show(rows, _burden_course(moment), trend_span_s(moment), rows[-1].time_s)
         else:
-            self._rate_trend.show(rows, trend_span_s(moment), rows[-1].time_s)
+            self._rate_trend.show(
+                rows, [row.rate_bpm for row in rows], "a minute", trend_span_s(moment), rows[-1].time_s
+            )
 
     def _draw_map(self, live_map: SurfaceMap, moment: Moment) -> None:
         """Live, the strongest instant since the last frame, so that no QRS falls between two; frozen, the very one."""

@@ -18,6 +18,7 @@ Shown: TypeAlias = dict[str, dict[str, Any]]
 
 STALE_S = 1.25  # longer than the half-second lumps of a slow USB adapter
 NO_BEAT_S = 3.0
+NODE_DOWN_S = 4.0  # setting up for a stream can keep a sound node busy for a second or two
 SLOW_S = 1.0
 RATE_WINDOW_S = 6.0
 SWITCHES = {"late_potential": "Late potential", "ectopy": "Ectopy", "noise": "Noise", "loose_lead": "Loose lead"}
@@ -43,16 +44,32 @@ def _staleness(feed: Feed) -> str:
     lead = "Waiting for data" if math.isinf(silence_s) else f"No data for {silence_s:.0f} s"
     if status is None or feed.silence_s(AcquisitionStatus) > STALE_S:
         return f"{lead}: the acquisition node at {feed.bus.acquisition} is not answering"
+    if status.alarm and status.link.connected:
+        return f"{lead}: {status.alarm}"
     return f"{lead}: {status.link.message or 'the source is silent'}"
+
+
+def _node_alarms(feed: Feed) -> list[str]:
+    """What the nodes say is wrong with them, and the silence of one that can say nothing."""
+    processing = None if feed.history is None else feed.history.findings.processing
+    alarms = []
+    for role, status in (("acquisition", feed.acquisition), ("processing", processing)):
+        if status is not None and not status.ended and feed.silence_s(type(status)) > NODE_DOWN_S:
+            alarms.append(f"The {role} node is not answering")
+        elif status is not None and status.alarm:
+            alarms.append(status.alarm)
+    return alarms
 
 
 def _alarm(feed: Feed) -> dict[str, str]:
     failure = "" if feed.acquisition is None else feed.acquisition.recorder.alarm
     alarms = [f"Recording failed: {failure}"] if failure else []
+    alarms += _node_alarms(feed)
+    tone = "alarm" if alarms else ""
     burden = None if feed.history is None else feed.history.findings.burden
     if burden is not None and burden.alarm and feed.silence_s(ProcessingStatus) < STALE_S:
         alarms.append(f"Late-potential burden has stayed above {100 * burden.alarm_share:.0f} %")
-    return {"text": " · ".join(alarms), "tone": "alarm" if failure else ""}
+    return {"text": " · ".join(alarms), "tone": tone}
 
 
 def _source(history: History) -> Shown:

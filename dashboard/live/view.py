@@ -30,6 +30,7 @@ class Choices:
     span: str = "cycle"
     beat_map: str = "QRS"
     first_component: int = 0
+    measure: str = "residue_rms_uv"
     pattern: int = 0
 
 

@@ -16,9 +16,10 @@ from dashboard.figures.micropotentials import LateCurve, ResidueCurves, SaecgPlo
 from dashboard.figures.panel import Panel
 from dashboard.figures.spectrum import ComponentSpectrum, ObservabilitySpectrum
 from dashboard.figures.surfaces import heart_surface
-from dashboard.figures.trends import BurdenCourse, LateTrend, Waterfall
+from dashboard.figures.trends import BurdenCourse, FigureTrend, LateTrend, Waterfall
 from dashboard.state.record import Record
 from torsomap_core.frames.maps import INTERVALS
+from torsomap_core.measures import trended_measures
 
 SomePanel = TypeVar("SomePanel", bound=Panel)
 N_COMPONENT_MAPS = 4
@@ -60,6 +61,10 @@ class ReportPanels:
                 curve.show(record.example)
             with self._card("late_map", lead_map(display)) as late_map:
                 late_map.show(fields.late_field(record.example))
+        for measure in trended_measures():
+            if any(np.isfinite(row.measures.get(measure.name, np.nan)) for row in rows):
+                with self._card(f"measure_{measure.name}", FigureTrend(display)) as course:
+                    course.show_measure(rows, measure, (record.span_s[0] - 1, record.span_s[1] + 1), 0.0)
         if record.example.residue is not None:
             with self._card("residue_curves", ResidueCurves(display)) as curves:
                 curves.show(record.example)

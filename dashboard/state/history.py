@@ -11,6 +11,7 @@ from dashboard.state.samples import KEPT_S, SampleRing
 from torsomap_core.frames.beats import Beat, BeatKind, Cycle, LeadReport, Samples
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Burden
+from torsomap_core.frames.status import Incident
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, StreamInfo
 
 KEPT_BEATS = 120
@@ -33,7 +34,9 @@ class Seen:
     maps: CycleMaps | None = None
 
 
-def note_text(frame: Gap | Marker) -> str:
+def note_text(frame: Gap | Marker | Incident) -> str:
+    if isinstance(frame, Incident):
+        return frame.text
     if isinstance(frame, Gap):
         return f"{'about ' if frame.estimated else ''}{frame.n_samples} samples missing: {frame.cause}"
     return frame.text if frame.kind is MarkerKind.NOTE else f"{frame.kind.value.replace('_', ' ')} {frame.text}".strip()
@@ -80,7 +83,7 @@ class History:
                     reports.popleft()
             case Burden():
                 self.burdens.append((frame.first_sample / rate_hz, frame))
-            case Gap() | Marker():
+            case Gap() | Marker() | Incident():
                 self.notes.append((frame.first_sample / rate_hz, note_text(frame)))
         self.findings.add(frame)
 

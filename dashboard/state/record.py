@@ -10,6 +10,7 @@ from dashboard.state.history import note_text
 from dashboard.state.rows import BeatRow
 from torsomap_core.frames.beats import LeadReport, LeadState
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Verdict
+from torsomap_core.frames.status import Incident
 from torsomap_core.frames.stream import Gap, Marker
 
 SAMPLED_BEATS = 800
@@ -76,7 +77,7 @@ class Record:
         elif isinstance(frame, Burden) and frame.event:
             self.alarmed |= frame.alarm
             self._note(frame.first_sample / rate_hz, frame.event)
-        elif isinstance(frame, Gap | Marker):
+        elif isinstance(frame, Gap | Marker | Incident):
             self._note(frame.first_sample / rate_hz, note_text(frame))
         elif isinstance(frame, LeadReport) and (earlier_leads is None or frame.states != earlier_leads.states):
             for lead, state in enumerate(frame.states):

@@ -21,7 +21,6 @@ class BeatRow:
     verdict: Verdict
     amplitude_uv: float
     detectable_uv: float
-    residue_uv: float
     rate_bpm: float
     envelope: Floats
     measures: dict[str, float] = field(default_factory=dict)  # those that have a trend, by name
@@ -41,7 +40,6 @@ class BeatRow:
             verdict=late.verdict,
             amplitude_uv=np.nan if late.amplitude_uv is None else late.amplitude_uv,
             detectable_uv=np.nan if late.detectable_uv is None else late.detectable_uv,
-            residue_uv=np.nan if result.residue is None else result.residue.rms_uv,
             rate_bpm=60_000 / result.rr_ms if result.rr_ms else np.nan,
             envelope=envelope,
             measures={measure.name: measure.number(result) for measure in trended_measures()},

@@ -1,6 +1,7 @@
 """A tab's session and what it remembers, without a browser."""
 
 import json
+import re
 import struct
 from contextlib import closing
 from dataclasses import replace
@@ -191,3 +192,19 @@ def test_the_history_forgets_old_beats(mapped_frames):
     for index in range(3 * KEPT_BEATS):
         history.add(replace(beat, index=index))
     assert list(history.beats) == list(range(2 * KEPT_BEATS, 3 * KEPT_BEATS))
+
+
+def test_a_failing_or_silent_node_is_named_and_the_source_is_not_blamed(tab, mapped_frames, monkeypatch):
+    alarm = "Conditioning keeps failing."
+    tab.give(*mapped_frames, AcquisitionStatus(0, 0, 0, False, LinkHealth(), RecorderStatus(), alarm=alarm))
+    monkeypatch.setattr(tab.feed, "silence_s", lambda frame_type: 0 if frame_type is AcquisitionStatus else 9)
+    tab.tick()
+    assert tab.shown["alarm"] == {"text": f"{alarm} · The processing node is not answering", "tone": "alarm"}
+    assert tab.shown["banner"]["text"] == f"No data for 9 s: {alarm}"
+
+
+def test_any_declared_measure_can_be_followed(tab, mapped_frames):
+    tab.give(*mapped_frames)
+    tab.ask("view", "components")
+    assert "measure_trend" in tab.ask("measure", "rr_ms")["plots"]
+    assert re.search(r"median \d{3}\sms", json.dumps(tab.shown, ensure_ascii=False))
