@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import savgol_filter
 
 from benchmarks.heart_models import GRIDS, Body, correlations, model_of, relative_errors
 from benchmarks.live_run import TORSOMAP
@@ -15,6 +16,8 @@ from processing.heart.inverse import InverseSolver
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.mesh_files.reading import read_mesh
 from torsomap_core.settings.heart import HeartSettings, InverseMethod
+
+CAGE_T_WAVE = slice(200, 400)  # in ms: from 40 ms after the QRS until all is flat
 
 
 def by_command(body: Body, out: Path) -> None:
@@ -39,6 +42,12 @@ def by_command(body: Body, out: Path) -> None:
     print_row("Correlation of activation times with the cage's", f"{np.corrcoef(found_ms, true_ms)[0, 1]:.2f}")
     print_row("RMS difference of activation times", f"{np.sqrt(np.mean((found_ms - true_ms) ** 2)):.1f} ms")
     print_row("Distance between the earliest sites", f"{site_error_mm:.0f} mm")
+    # The cage's own times, by the textbook rule and none of our code: each node's steepest rise in the T wave.
+    rises = savgol_filter(cage_uv, 21, 2, deriv=1)[:, CAGE_T_WAVE]
+    true_ms = CAGE_T_WAVE.start + rises.argmax(axis=1) - 1000 * activation["qrs_onset_s"]
+    found_ms = np.genfromtxt(out / "heart_nodes.csv", delimiter=",", names=True)["recovery_ms"]
+    print_row("Correlation of recovery times with the cage's", f"{np.corrcoef(found_ms, true_ms)[0, 1]:.2f}")
+    print_row("RMS difference of recovery times", f"{np.sqrt(np.mean((found_ms - true_ms) ** 2)):.1f} ms")
 
 
 def by_method(body: Body) -> None:

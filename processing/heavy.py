@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from torsomap_core.frames.beats import Average, Beat
+from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.micropotentials import Components, LatePotential
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
@@ -17,6 +17,7 @@ class Job:
     beat: Beat | Average
     late: LatePotential | None
     components: Components | None
+    whole: Cycle | Average | None = None  # what gives a single beat its T wave
 
 
 HeavyWork: TypeAlias = Callable[[Job], list[Any]]
@@ -37,7 +38,7 @@ class _HeartWork:
 
     def __call__(self, job: Job) -> list[Any]:
         frames: list[Any] = [self._analysis.geometry] if self._observed_at is None else []
-        frames.append(self._analysis.analyse(job.beat, job.late))
+        frames.append(self._analysis.analyse(job.beat, job.late, whole=job.whole))
         if self._observed_at is None or job.beat.first_sample - self._observed_at >= self._period_samples:
             frames.append(self._analysis.observability(job.beat, job.components))
             self._observed_at = job.beat.first_sample

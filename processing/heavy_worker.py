@@ -17,7 +17,7 @@ from processing.heavy import HeavyWork, Job, heavy_analyses
 from torsomap_core.bus.codec import MAX_MESSAGE_BYTES, Message, encode
 from torsomap_core.bus.records import from_plain
 from torsomap_core.errors import TorsomapError, UnavailableError
-from torsomap_core.frames.beats import Beat
+from torsomap_core.frames.beats import Average, Beat
 from torsomap_core.frames.micropotentials import Components, LatePotential
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
@@ -74,11 +74,12 @@ class HeavyAnalyses:
 
 
 def _job(plain: dict[str, Any]) -> Job:
-    late, components = plain["late"], plain["components"]
+    late, components, whole = plain["late"], plain["components"], plain["whole"]
     return Job(
         from_plain(Beat, plain["beat"]),
         late and from_plain(LatePotential, late),
         components and from_plain(Components, components),
+        whole and from_plain(Average, whole),
     )
 
 

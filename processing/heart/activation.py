@@ -1,4 +1,4 @@
-"""When each point of the heart's surface is activated."""
+"""When each point of the heart's surface is activated, and when it recovers."""
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +9,7 @@ from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.surface import node_areas_mm2, stiffness
 
 _SLOPE_MS = 5.0
+_T_SLOPE_MS = 20.0  # a T wave is slow and low, so its slope needs a longer reach to stand out of the noise
 _SMOOTHING_LENGTH = 0.15  # of the heart's radius
 
 
@@ -28,11 +29,19 @@ class ActivationMapper:
         beyond = np.arange(1, width // 2 + 1, dtype=np.float32)  # samples for which each end's slope is carried on
         before_uv = qrs_uv[:, :1] + beyond[::-1] * (qrs_uv[:, :1] - qrs_uv[:, 1:2])
         after_uv = qrs_uv[:, -1:] + beyond * (qrs_uv[:, -1:] - qrs_uv[:, -2:-1])
-        extended_uv = np.hstack([before_uv, qrs_uv, after_uv])
-        falls_uv = extended_uv[:, :-width] - extended_uv[:, width:]
+        return self._steepest_fall_ms(np.hstack([before_uv, qrs_uv, after_uv]), width, 0.5)
+
+    def recovery_ms(self, t_wave_uv: Floats) -> Floats:
+        """The same for the steepest upstroke, which marks recovery (Wyatt's rule), in a T wave of over 20 ms."""
+        width = round(_T_SLOPE_MS * self._rate_hz / 1000)
+        return self._steepest_fall_ms(-t_wave_uv, width, width / 2)
+
+    def _steepest_fall_ms(self, wave_uv: Floats, width: int, first_middle: float) -> Floats:
+        """Falls are taken over ``width`` samples, and the first of them is timed at sample ``first_middle``."""
+        falls_uv = wave_uv[:, :-width] - wave_uv[:, width:]
         steepest_uv = falls_uv.max(axis=1, keepdims=True)
         weights = np.maximum(falls_uv - (steepest_uv - np.abs(steepest_uv) / 2 - 1e-12), 0)
-        samples = weights @ (np.arange(weights.shape[1], dtype=np.float32) + 0.5) / weights.sum(axis=1)
+        samples = weights @ (np.arange(weights.shape[1], dtype=np.float32) + first_middle) / weights.sum(axis=1)
         return np.asarray(self._smoother.solve(self._areas_mm2 * samples) * 1000 / self._rate_hz)
 
     def earliest_site_mm(self, times_ms: Floats) -> Floats:

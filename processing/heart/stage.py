@@ -1,5 +1,6 @@
-"""A beat's heart-surface potentials, activation map and observability."""
+"""A beat's heart-surface potentials, activation and recovery maps, and observability."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,6 +20,8 @@ from torsomap_core.settings.heart import HeartSettings
 
 N_SHOWN_PATTERNS = 12
 _MIN_QRS_SAMPLES = 3
+_AFTER_J_MS = 40.0  # the end of the QRS still rises faster than any T wave
+_SHORTEST_T_MS = 60.0
 
 
 class HeartAnalysis:
@@ -39,16 +42,26 @@ class HeartAnalysis:
         self._svd = lru_cache(maxsize=1)(lambda leads: transfer_svd(self.model, np.frombuffer(leads, dtype=bool)))
 
     def analyse(
-        self, beat: Beat | Cycle | Average, late: LatePotential | None = None, *, parameter: float | None = None
+        self,
+        beat: Beat | Cycle | Average,
+        late: LatePotential | None = None,
+        *,
+        parameter: float | None = None,
+        whole: Cycle | Average | None = None,
     ) -> HeartResult:
-        """The QRS on the heart, and the late potential too if its verdict is ``present``."""
+        """The QRS on the heart, and the late potential too if its verdict is ``present``.
+
+        A ``Beat`` ends before its T wave does, so its recovery times are those of ``whole``: its cycle or average.
+        """
+        whole = whole if isinstance(beat, Beat) else beat
         columns, qrs_uv, leads = self._qrs(beat)
         inverse = self.solver.fit(qrs_uv, leads, parameter=parameter)
         heart_uv = inverse.heart_potentials(qrs_uv)
         activation_ms = self._activation.times_ms(heart_uv)
         unexplained_uv = (qrs_uv - self._transfer @ heart_uv)[leads]
         unexplained_uv -= unexplained_uv.mean(axis=0)
-        return HeartResult(
+        recovery_ms = None if whole is None else self._recovery_ms(whole, parameter)
+        result = HeartResult(
             index=beat.index,
             first_sample=beat.first_sample + columns.start,
             potentials_uv=heart_uv,
@@ -60,7 +73,13 @@ class HeartAnalysis:
             parameter_name=self._method.parameter_name,
             misfit=float(np.linalg.norm(unexplained_uv) / np.linalg.norm(qrs_uv)),
             n_leads=int(np.count_nonzero(leads)),
+            skin_uv=np.where(leads[:, None], qrs_uv, np.nan).astype(np.float32),
+            recovery_ms=recovery_ms,
+            recovery_beats=0 if recovery_ms is None else whole.n_beats if isinstance(whole, Average) else 1,
         )
+        if late is None or late.verdict is not Verdict.PRESENT:
+            return result
+        return replace(result, late_skin_uv=late.map_uv, late_site_mm=late.site_mm, late_radius_mm=late.site_radius_mm)
 
     def observability(
         self, beat: Beat | Cycle | Average, components: Components | None = None, *, parameter: float | None = None
@@ -98,6 +117,21 @@ class HeartAnalysis:
         if qrs_uv.shape[1] < _MIN_QRS_SAMPLES or not qrs_uv.any():
             raise UnavailableError("This beat's QRS is flat or too short to map on the heart.")
         return columns, qrs_uv, leads
+
+    def _recovery_ms(self, whole: Cycle | Average, parameter: float | None) -> Floats | None:
+        """From the QRS onset. None without a T wave, or with too few leads that stayed good to its end."""
+        waves, samples_a_ms = whole.waves, self._rate_hz / 1000
+        start = waves.qrs_offset + round(_AFTER_J_MS * samples_a_ms)
+        skin_uv = whole.potentials_uv[:, start : waves.t_offset or start]
+        if skin_uv.shape[1] < _SHORTEST_T_MS * samples_a_ms:
+            return None
+        try:
+            leads = self.model.leads_in_use(whole.good & np.isfinite(skin_uv).all(axis=1))
+            skin_uv = _referenced(skin_uv, leads)
+            heart_uv = self.solver.fit(skin_uv, leads, parameter=parameter).heart_potentials(skin_uv)
+        except UnavailableError:
+            return None
+        return self._activation.recovery_ms(heart_uv) + (start - waves.qrs_onset) / samples_a_ms
 
     def _late_map_uv(self, late: LatePotential | None, leads: Flags) -> Floats | None:
         if late is None or late.map_uv is None or late.verdict is not Verdict.PRESENT:

@@ -8,10 +8,10 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.heart import HeartGeometry
 from torsomap_core.geometry.coarsening import coarsened
+from torsomap_core.geometry.heart_shape import heart_grooves_mm, heart_landmarks_mm, heart_mesh
 from torsomap_core.geometry.integrals import contains
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.mesh_files.reading import read_mesh
-from torsomap_core.geometry.octahedron import subdivided_octahedron
 from torsomap_core.geometry.surface import distances_to_surface_mm
 from torsomap_core.geometry.template import TorsoFit, fit_template
 from torsomap_core.settings.heart import HeartSettings
@@ -19,8 +19,8 @@ from torsomap_core.settings.heart import HeartSettings
 MAX_NODES = 1500  # of each surface: the cost grows as the square, and an inverse resolves nothing so fine
 MAX_OFF_SKIN_MM = 30.0
 _MAX_SHARE_OFF_SKIN = 0.25
-_SPHERE_CUTS = 6  # 146 nodes
-_SPHERE_CLEARANCE = 0.85  # the generic heart reaches at most this share of the way to the skin
+_CHEST_WALL_MM = 9.0  # the least that the generic heart leaves between itself and the skin
+_SHRINKINGS = np.linspace(1, 0.5, 26)
 _LEAST_HEART_SIZE = 0.04  # against the torso's
 
 
@@ -48,10 +48,14 @@ def load_surfaces(electrodes_mm: Floats, settings: HeartSettings) -> Surfaces:
         given_heart = read_mesh(settings.heart, unit=settings.mesh_unit)
         heart = coarsened(given_heart, MAX_NODES)
         check_nesting(torso, heart, settings.torso or "the generic torso", settings.heart)
+        landmarks_mm, grooves_mm = {}, {}
     else:
-        given_heart = heart = _generic_heart(torso, fit_template(electrodes_mm))
+        heart, landmarks_mm, grooves_mm = _generic_heart(torso, fit_template(electrodes_mm))
+        given_heart = heart
     description = _describe(settings, fit, heart, given_heart)
-    return Surfaces(HeartGeometry(heart, torso, fit is not None, description), given_heart, on_skin)
+    return Surfaces(
+        HeartGeometry(heart, torso, fit is not None, description, landmarks_mm, grooves_mm), given_heart, on_skin
+    )
 
 
 def check_nesting(torso: Mesh, heart: Mesh, torso_name: str, heart_name: str) -> None:
@@ -86,24 +90,25 @@ def _electrodes_on_skin(torso: Mesh, electrodes_mm: Floats, settings: HeartSetti
     )
 
 
-def _generic_heart(torso: Mesh, fit: TorsoFit) -> Mesh:
-    centre_mm = fit.heart_centre_mm[None]
-    radius_mm = min(fit.heart_radius_mm, _SPHERE_CLEARANCE * distances_to_surface_mm(torso, centre_mm)[0])
-    if radius_mm < fit.heart_radius_mm / 2 or not contains(torso, centre_mm)[0]:
-        raise UnavailableError(
-            "The torso has no room for a generic heart where the electrodes suggest it. Give the subject's own with "
-            "--heart, or check that x points to the front, y to the left and z up."
-        )
-    sphere = subdivided_octahedron(_SPHERE_CUTS)
-    return Mesh(centre_mm + radius_mm * sphere.points_mm, sphere.faces)
+def _generic_heart(torso: Mesh, fit: TorsoFit) -> tuple[Mesh, dict[str, Floats], dict[str, Floats]]:
+    """Its surface, landmarks and grooves: in proportion to the torso, or as much smaller as keeps it off the skin."""
+    shape, centre_mm = heart_mesh(), fit.heart_centre_mm
+    for size in np.cbrt(fit.scale.prod()) * _SHRINKINGS:
+        points_mm = centre_mm + size * shape.points_mm
+        if distances_to_surface_mm(torso, points_mm).min() >= _CHEST_WALL_MM and contains(torso, points_mm).all():
+            landmarks_mm = {name: centre_mm + size * place_mm for name, place_mm in heart_landmarks_mm().items()}
+            grooves_mm = {name: centre_mm + size * line_mm for name, line_mm in heart_grooves_mm().items()}
+            return Mesh(points_mm, shape.faces), landmarks_mm, grooves_mm
+    raise UnavailableError(
+        "The torso has no room for a generic heart where the electrodes suggest it. Give the subject's own with "
+        "--heart, or check that x points to the front, y to the left and z up."
+    )
 
 
 def _describe(settings: HeartSettings, fit: TorsoFit | None, heart: Mesh, given_heart: Mesh) -> str:
     parts = [
         f"torso from {settings.torso}" if settings.torso else "generic torso fitted to the electrodes",
-        f"heart from {settings.heart}"
-        if settings.heart
-        else f"generic spherical heart of {_size_mm(heart.points_mm) / 2:.0f} mm radius, not the subject's own",
+        f"heart from {settings.heart}" if settings.heart else "generic heart, not the subject's own",
     ]
     if len(heart.points_mm) < len(given_heart.points_mm):
         parts.append(f"solved on {len(heart.points_mm)} of its {len(given_heart.points_mm)} points")

@@ -126,6 +126,8 @@ def _write_beat(
     maps = {"activation_ms": result.activation_ms}
     for name, patterns in (("pattern", seen.heart_patterns), ("component", seen.heart_components)):
         maps |= {f"{name}_{k + 1}": pattern for k, pattern in enumerate(() if patterns is None else patterns.T)}
+    if result.recovery_ms is not None:
+        maps["recovery_ms"] = result.recovery_ms
     write_columns(
         out / "heart_nodes.csv",
         {

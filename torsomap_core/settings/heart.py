@@ -36,7 +36,7 @@ class MeshUnit(StrEnum):
 
 class HeartSettings(SettingsGroup):
     torso: str | None = Field(default=None, description="The subject's torso mesh; else a generic one is fitted.")
-    heart: str | None = Field(default=None, description="The subject's heart mesh; else a generic sphere.")
+    heart: str | None = Field(default=None, description="The subject's heart mesh; else a generic heart.")
     mesh_unit: MeshUnit = Field(default=MeshUnit.MM, description="Unit of the meshes' coordinates.")
     transfer: str | None = Field(
         default=None, description="Your own transfer matrix: a row for each electrode, a column for each heart node."
