@@ -53,6 +53,8 @@ class ComponentsView(View):
                 self._residue_curves.show(result)
                 with self._residue_map.explaining():
                     self._residue_map.show(residue_field(result))
+        if reason and self.choices.measure == "residue_rms_uv":  # every stream has intervals to show instead
+            self.choices.measure = "rr_ms"
         if self.changed("trend", result, self.choices.measure):
             if result is None:
                 self._trend.explain("Waiting for a beat")
