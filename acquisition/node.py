@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from acquisition.recorder.recorder import Recorder
 from acquisition.recovery import RecoveringConditioner
 from acquisition.resumption import Resumption
 from acquisition.sources.registry import open_source
+from acquisition.sources.replay import ReplaySource
 from acquisition.sources.source import Source
 from torsomap_core.bus.publisher import Publisher
 from torsomap_core.errors import InputError
@@ -97,7 +99,10 @@ class _Run:
         resume: Resumption | None,
         stack: ExitStack,
     ) -> None:
-        info = source.info
+        stated = source.info.particulars
+        if not isinstance(source, ReplaySource):  # a replay keeps the date of its recording, known or not
+            stated = replace(stated, date=datetime.now().astimezone().isoformat(timespec="seconds"))
+        info = replace(source.info, particulars=settings.subject.over(stated))
         self._source = source
         self._publisher = publisher
         self.busy_since: float | None = None

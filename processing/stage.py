@@ -137,7 +137,8 @@ class ProcessingStage:
             yield from map(
                 self._noted, self._faults["learning"].attempt(follow_up, beat.index, beat.first_sample) or ()
             )
-            self.latest_job = None if "heart" in self._withheld else Job(beat, result.late, self._components)
+            job = Job(beat, result.late, self._components, self._averages.by_family.get(beat.family))
+            self.latest_job = None if "heart" in self._withheld else job
         n_in_a_row = self._faults["beat" if judged is None else "learning"].n_in_a_row
         if n_in_a_row % _RENEWAL_BEATS == LASTING:  # what it has learned may be what is wrong
             self._micropotentials = Micropotentials(self._info, self._settings.micropotentials)

@@ -5,6 +5,7 @@ from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding, StatedFilters
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.status import (
     AcquisitionStatus,
     Action,
@@ -44,6 +45,7 @@ __all__ = [
     "Marker",
     "MarkerKind",
     "Observability",
+    "Particulars",
     "ProcessingStatus",
     "RawBlock",
     "Reply",

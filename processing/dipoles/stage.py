@@ -34,7 +34,7 @@ class DipoleAnalysis:
     def __init__(self, info: StreamInfo, settings: DipoleSettings) -> None:
         self._info, self._settings = info, settings
         if info.positions_mm is None:
-            raise UnavailableError(why_unplaced(info, "Moving dipoles", MIN_ELECTRODES))
+            raise UnavailableError(why_unplaced(info, "Moving dipoles"))
         rows = np.flatnonzero(info.is_placed & info.is_electrode)
         _require_enough(len(rows))
         fit = fit_template(info.positions_mm)

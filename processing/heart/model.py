@@ -63,7 +63,7 @@ class ForwardModel:
 def forward_model(info: StreamInfo, settings: HeartSettings) -> ForwardModel:
     """Raises ``InputError`` for faulty files, and ``UnavailableError`` where the stream cannot support heart maps."""
     if info.positions_mm is None:
-        raise UnavailableError(why_unplaced(info, "Heart maps", MIN_ELECTRODES))
+        raise UnavailableError(why_unplaced(info, "Heart maps"))
     placed = _enough(info.is_placed & info.is_electrode, "have a position")
     surfaces = load_surfaces(info.positions_mm[placed], settings)
     heart, given_heart = surfaces.geometry.heart, surfaces.given_heart

@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from dataclasses import asdict
 from typing import Any
 
 from torsomap.results.spread import Spreads
@@ -122,6 +123,7 @@ class Summary:
             "format_version": FORMAT_VERSION,
             "version": VERSION,
             "source": info.source,
+            **asdict(settings.subject.over(info.particulars)),
             "simulated": info.simulated,
             "n_leads": info.n_leads,
             "rate_hz": info.rate_hz,

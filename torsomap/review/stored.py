@@ -134,7 +134,7 @@ class StoredRun:
         if reason := self.summary["unavailable"].get(method):
             raise UnavailableError(reason)
         if beat is not None:
-            job = Job(self.signals.beat(self.beats.row_of(beat)), self.result(beat).late, None)
+            job = Job(self.signals.beat(self.beats.row_of(beat)), self.result(beat).late, None, self.cycle(beat))
         elif (average := self.findings.averages.dominant) is not None:
             job = Job(average, None, self.findings.components)
         else:

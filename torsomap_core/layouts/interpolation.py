@@ -14,7 +14,6 @@ from torsomap_core.geometry.surface import hat_gradients, node_areas_mm2, stiffn
 from torsomap_core.geometry.template import fit_template, template_torso
 from torsomap_core.layouts.advice import why_unplaced
 
-MIN_DRAWN_ELECTRODES = 4
 MIN_MAP_ELECTRODES = 16
 """With fewer, what lies between the electrodes is a guess."""
 
@@ -65,7 +64,7 @@ class SkinInterpolator:
 
     def __init__(self, info: StreamInfo) -> None:
         if info.positions_mm is None or not info.is_placed.any():
-            raise UnavailableError(why_unplaced(info, "Maps", MIN_DRAWN_ELECTRODES))
+            raise UnavailableError(why_unplaced(info, "Maps"))
         electrodes = info.is_placed & info.is_electrode
         # Electrodes and derived leads have different references, so they never share a map.
         self.mapped: Flags = electrodes if electrodes.any() else info.is_placed

@@ -143,7 +143,7 @@ def project(info: StreamInfo, view: View = "unrolled") -> MapProjection:
     return MapProjection(
         view=view,
         extent=plane.extent,
-        covered=(interpolator.gaps_mm(pixels_mm, mapped) < _reach_mm(interpolator)).reshape(x.shape),
+        covered=(interpolator.gaps_mm(pixels_mm, mapped) < reach_mm(interpolator)).reshape(x.shape),
         electrodes_xy=electrodes_xy,
         landmarks={
             name: (float(across), float(up))
@@ -159,7 +159,7 @@ def project(info: StreamInfo, view: View = "unrolled") -> MapProjection:
     )
 
 
-def _reach_mm(interpolator: SkinInterpolator) -> float:
+def reach_mm(interpolator: SkinInterpolator) -> float:
     """How far from an electrode the map is drawn. A layout that girdles the chest fixes the smooth map beyond it."""
     if interpolator.mapped.sum() < MIN_MAP_ELECTRODES:
         return _SPARSE_REACH_MM
