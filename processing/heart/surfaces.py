@@ -48,7 +48,8 @@ def load_surfaces(electrodes_mm: Floats, settings: HeartSettings) -> Surfaces:
         given_heart = read_mesh(settings.heart, unit=settings.mesh_unit)
         heart = coarsened(given_heart, MAX_NODES)
         check_nesting(torso, heart, settings.torso or "the generic torso", settings.heart)
-        landmarks_mm, grooves_mm = {}, {}
+        landmarks_mm: dict[str, Floats] = {}
+        grooves_mm: dict[str, Floats] = {}
     else:
         heart, landmarks_mm, grooves_mm = _generic_heart(torso, fit_template(electrodes_mm))
         given_heart = heart

@@ -12,12 +12,8 @@ from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.octahedron import fold, unfold
 from torsomap_core.geometry.template import HEART_CENTRE_MM, template_landmarks_mm
 from torsomap_core.geometry.torso_shape import BOTTOM_MM, TOP_MM, cast_to_skin, skin_at
-from torsomap_core.layouts.interpolation import (
-    MIN_DRAWN_ELECTRODES,
-    MIN_MAP_ELECTRODES,
-    SkinInterpolator,
-    skin_interpolator,
-)
+from torsomap_core.layouts.advice import MIN_DRAWN_ELECTRODES
+from torsomap_core.layouts.interpolation import MIN_MAP_ELECTRODES, SkinInterpolator, skin_interpolator
 
 View: TypeAlias = Literal["unrolled", "octahedron"]
 Point: TypeAlias = tuple[float, float]
