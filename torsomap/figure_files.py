@@ -12,7 +12,9 @@ from torsomap_core.frames.heart import HeartGeometry, HeartResult
 from torsomap_core.frames.micropotentials import Verdict
 
 
-def stored_exhibit(run: StoredRun, kind: str, beat: int | None = None, times_ms: Sequence[float] = ()) -> Exhibit:
+def stored_exhibit(
+    run: StoredRun, kind: str, beat: int | None = None, times_ms: Sequence[float] = (), family: int = 0
+) -> Exhibit:
     """What a figure of this kind needs, and no more.
 
     Parameters
@@ -26,6 +28,8 @@ def stored_exhibit(run: StoredRun, kind: str, beat: int | None = None, times_ms:
         ``late`` the beat with the most evidence.
     times_ms
         The instants that ``map`` shows, from the QRS onset.
+    family
+        Whose average is drawn without a beat, if not the dominant one's.
     """
     if kind not in KINDS:
         raise InputError(f"There is no figure called {kind!r}. The kinds are {', '.join(KINDS)}.")
@@ -39,13 +43,13 @@ def stored_exhibit(run: StoredRun, kind: str, beat: int | None = None, times_ms:
     if kind == "late":
         return replace(exhibit, result=run.result(_clearest_beat(run) if beat is None else beat))
     if beat is None:
-        average, maps = run.findings.average_with_maps(0)
+        average, maps = run.findings.average_with_maps(family)
         why_not = "The run ended with no average of the dominant family. Choose a beat."
         exhibit = replace(exhibit, cycle=required(average, why_not), maps=maps)
     else:
         exhibit = replace(exhibit, result=run.result(beat), cycle=run.cycle(beat))
     if kind == "heart":
-        frames = run.heart(beat)
+        frames = run.heart(beat, family=family)
         geometry = next(frame for frame in frames if isinstance(frame, HeartGeometry))
         return replace(exhibit, geometry=geometry, heart=next(each for each in frames if isinstance(each, HeartResult)))
     if kind in ("integrals", "twelve-lead") and exhibit.maps is None and exhibit.cycle is not None:

@@ -62,9 +62,16 @@ class MoveQrs(SettingsGroup):
         return f"Family {self.family}: QRS {', '.join(moves) or 'as found'}"
 
 
-class RejectBeat(SettingsGroup):
-    kind: Literal["reject_beat"] = "reject_beat"
+class _OfBeat(SettingsGroup):
     time_s: _Seconds
+
+    def holds(self, time_s: float) -> bool:
+        """Whether the beat at this time is meant."""
+        return abs(time_s - self.time_s) < SAME_BEAT_S
+
+
+class RejectBeat(_OfBeat):
+    kind: Literal["reject_beat"] = "reject_beat"
 
     def __str__(self) -> str:
         return f"Beat at {self.time_s:.2f} s rejected"
@@ -77,9 +84,8 @@ class RejectStretch(_Stretch):
         return f"Beats {self.span_words} rejected"
 
 
-class ReassignBeat(SettingsGroup):
+class ReassignBeat(_OfBeat):
     kind: Literal["reassign_beat"] = "reassign_beat"
-    time_s: _Seconds
     family: _Family
 
     def __str__(self) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from torsomap_core.corrections import (
-    SAME_BEAT_S,
     AverageStretch,
     Correction,
     MoveQrs,
@@ -32,7 +31,7 @@ class Overruling:
 
     def family_at(self, time_s: float) -> int | None:
         """The family that the beat at this time has been moved to, if it has."""
-        moves = [each for each in self._reassignments if abs(each.time_s - time_s) < SAME_BEAT_S]
+        moves = [each for each in self._reassignments if each.holds(time_s)]
         self.unused.difference_update(moves)
         return moves[-1].family if moves else None
 
@@ -42,11 +41,7 @@ class Overruling:
         return qrs_moves_ms(self._moves, family)
 
     def rejects(self, time_s: float) -> bool:
-        found = [
-            each
-            for each in self._rejections
-            if (abs(each.time_s - time_s) < SAME_BEAT_S if isinstance(each, RejectBeat) else each.holds(time_s))
-        ]
+        found = [each for each in self._rejections if each.holds(time_s)]
         self.unused.difference_update(found)
         return bool(found)
 

@@ -36,6 +36,7 @@ class Butterfly(Panel):
         super().__init__(display.theme, x_label="ms from QRS onset", y_label="mV")
         self._display = display
         self._limit_mv = 1.0
+        self._cycle: Cycle | Average | None = None
         self._waves = self.boxes(self.theme.muted, 0.13)
         self.words(self.theme.muted, "x y text", on=self._waves, text_baseline="top")
         self._leads = self.lines(self.theme.trace, line_alpha=0.45 if display.info.n_leads > 24 else 0.8)
@@ -44,6 +45,7 @@ class Butterfly(Panel):
     def show(self, cycle: Cycle | Average, span_ms: Span) -> None:
         times_ms = cycle_times_ms(cycle, self._display.info.rate_hz)
         columns = _drawn_columns(times_ms, span_ms)
+        self._cycle = cycle
         leads_mv = cycle.potentials_uv[cycle.good, columns] / 1000
         limit_mv = self._limit_mv = 1.12 * self._display.scales.limit("butterfly", peak(leads_mv))
         self.frame(x=span_ms, y=(-limit_mv, limit_mv))
@@ -72,6 +74,16 @@ class Butterfly(Panel):
     def point(self, time_ms: float) -> None:
         self._cursor.set(xs=[[time_ms, time_ms]], ys=[[-self._limit_mv, self._limit_mv]])
 
+    def read(self, x: float, y: float) -> str:
+        """The lead that passes nearest."""
+        if (cycle := self._cycle) is None:
+            return ""
+        times_ms = cycle_times_ms(cycle, self._display.info.rate_hz)
+        column = int(np.abs(times_ms - x).argmin())
+        values_uv = cycle.potentials_uv[:, column]
+        lead = int(np.where(cycle.good, np.abs(values_uv - 1000 * y), np.inf).argmin())
+        return f"{self._display.info.labels[lead]}: {figure_text(values_uv[lead], 'µV')}\nat {times_ms[column]:z.0f} ms"
+
 
 class TwelveLead(Panel):
     """The standard leads in four columns of three."""
@@ -80,6 +92,7 @@ class TwelveLead(Panel):
         super().__init__(display.theme)
         self._display = display
         self._span_ms: Span = (0.0, 1.0)
+        self._shown: tuple[Floats, Floats] | None = None
         self._columns, self._rows = np.divmod(np.arange(12), 3)
         self.frame(x=(0, 4), y=(-3.22, 0.22))
         labels = self.words(self.theme.muted, text_align="left", text_baseline="top")
@@ -95,7 +108,7 @@ class TwelveLead(Panel):
 
     def show(self, times_ms: Floats, maps: CycleMaps, span_ms: Span, why_not: str) -> None:
         leads_uv = required(maps.twelve_lead_uv, why_not)
-        self._span_ms = span_ms
+        self._span_ms, self._shown = span_ms, (times_ms, leads_uv)
         columns = _drawn_columns(times_ms, span_ms)
         row_uv = self._display.scales.limit("twelve_lead", 1.4 * peak(leads_uv))
         xs = self._columns[:, None] + self._across(times_ms[columns])
@@ -109,6 +122,13 @@ class TwelveLead(Panel):
         places = np.arange(4) + self._across(time_ms)
         self._cursor.set(xs=[[place, place] for place in places.tolist()], ys=[[-3, 0]] * 4)
 
+    def read(self, x: float, y: float) -> str:
+        if self._shown is None or not 0 <= x < 4:
+            return ""
+        times_ms, leads_uv = self._shown
+        lead, column = 3 * int(x) + min(max(int(-y), 0), 2), np.abs(times_ms - self.time_at(x)).argmin()
+        return f"{TWELVE_LEADS[lead]}: {figure_text(leads_uv[lead, column], 'µV')}\nat {times_ms[column]:z.0f} ms"
+
 
 class VectorLoops(Panel):
     """The vectorcardiogram in three planes, on one scale; the QRS loop stands out."""
@@ -117,6 +137,7 @@ class VectorLoops(Panel):
         super().__init__(display.theme)
         self._display = display
         self._loops: Floats = np.zeros((3, 2, 1))
+        self._shown: tuple[Floats, Floats] = (np.zeros(1), np.zeros((3, 1)))
         self.frame(x=(-1.05, 3.15), y=(-3.15, 1.05))
         xs, ys = VCG_CENTRES.T.tolist()
         self.lines(self.theme.rule).set(
@@ -133,6 +154,7 @@ class VectorLoops(Panel):
 
     def show(self, cycle: Cycle | Average, maps: CycleMaps, why_not: str) -> None:
         vcg_uv = required(maps.vcg_uv, why_not)
+        self._shown = (cycle_times_ms(cycle, self._display.info.rate_hz), vcg_uv)
         limit_uv = self._display.scales.limit("vcg", peak(vcg_uv))
         self._loops = np.array([vcg_uv[list(rows)] * np.array(signs)[:, None] for _, rows, signs in VCG_PLANES])
         self._loops /= limit_uv
@@ -147,6 +169,13 @@ class VectorLoops(Panel):
     def point(self, column: int) -> None:
         x, y = self._loops[:, :, min(column, self._loops.shape[2] - 1)].T
         self._cursor.set(x=x, y=y)
+
+    def read(self, x: float, y: float) -> str:
+        """The nearest point of a loop."""
+        times_ms, vcg_uv = self._shown
+        column = np.hypot(self._loops[:, 0] - x, self._loops[:, 1] - y).min(axis=0).argmin()
+        axes = (f"{name} {figure_text(value_uv)}" for name, value_uv in zip("XYZ", vcg_uv[:, column], strict=True))
+        return f"{', '.join(axes)} µV\nat {times_ms[column]:z.0f} ms"
 
 
 class CorrelationCurve(Panel):

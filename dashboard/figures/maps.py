@@ -146,6 +146,7 @@ class SurfaceMap(SurfacePanel):
         self.words(
             theme.ink, on=self._contours, level=SKETCH, size_px=12 if large else 10, text_font_style="bold", **plate
         )
+        self._shown: tuple[Field, Floats] | None = None
         self._grid: Sequence[Any] = ()
         self._label_size = np.array([0.25, 0.1] if large else [0.4, 0.16])  # of the surface's height
         self._dot_px = 3 if large else 2
@@ -157,6 +158,7 @@ class SurfaceMap(SurfacePanel):
             self.explain("No lead has a value to map")
             return
         image = field.bounded(image)
+        self._shown = field, image
         low, high = field.limits(self._display)
         theme = self.theme
         anchors = {Colouring.MAGNITUDE: theme.intensity, Colouring.ORDERED: theme.ordered}.get(
@@ -183,6 +185,19 @@ class SurfaceMap(SurfacePanel):
                 css_gradient(anchors, compressed=compressed),
             ),
         )
+
+    def read(self, x: float, y: float) -> str:
+        (left, right), (bottom, top) = self._surface.x, self._surface.y
+        if self._shown is None or not (left <= x < right and bottom <= y < top):
+            return ""
+        field, image = self._shown
+        here = image[int((y - bottom) / (top - bottom) * len(image)), int((x - left) / (right - left) * image.shape[1])]
+        digits = 0 if peak(image) >= 100 else 1 if peak(image) >= 5 else 2
+        lines = [figure_text(here, field.unit, digits=digits)] if np.isfinite(here) else []
+        if (lead := self.lead_at(x, y)) is not None:
+            value = figure_text(field.values[lead], field.unit, digits=digits) if field.usable[lead] else "not used"
+            lines.append(f"{self._display.info.labels[lead]}: {value}")
+        return "\n".join(lines)
 
     def _draw_contours(self, image: Floats, step: float, colouring: Colouring, high: float) -> None:
         """Two rows, one for what is above zero and the maximum, one for what is below and the minimum."""
@@ -249,12 +264,20 @@ class LeadBars(Panel):
         upright: dict[str, Any] = {} if n_leads <= 6 else {"angle": np.pi / 2, "text_align": "left"}
         self._labels = self.words(self.theme.muted, size_px=10, y_offset=0 if upright else -8, **upright)
         self._bottom: float | None = None
+        self._field: Field | None = None
+
+    def read(self, x: float, y: float) -> str:
+        if (field := self._field) is None or not 0 <= (lead := round(x)) < len(field.values):
+            return ""
+        value = figure_text(field.values[lead], field.unit) if field.usable[lead] else "not used"
+        return f"{self._display.info.labels[lead]}: {value}"
 
     def show(self, field: Field) -> None:
         if not field.usable.any():
             self.explain("No lead has a value to show")
             return
         low, high = field.limits(self._display)
+        self._field = field
         bottom = min(low, 0) - 0.25 * (high - min(low, 0))
         if bottom != self._bottom:
             self._bottom = bottom

@@ -130,6 +130,10 @@ class Panel:
                     raise UnavailableError("Its values are not finite numbers")
                 self.changes[name] = [float(value) for value in values]
 
+    def read(self, x: float, y: float) -> str:
+        """The values at a point, where the axes alone do not tell them."""
+        return ""
+
     def explain(self, reason: str) -> None:
         """Hide the plot, and say why there is nothing to draw."""
         self.caption = Caption(reason=sentence(reason), aspect=self.caption.aspect)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dashboard.figures.display import Display
-from dashboard.figures.panel import ROUND_STEPS, Caption, Panel, peak, round_up
+from dashboard.figures.panel import ROUND_STEPS, Caption, Panel, figure_text, peak, round_up
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.heart import Observability
 from torsomap_core.frames.micropotentials import Components
@@ -69,12 +69,20 @@ class Courses(Panel):
         self._display = display
         self._courses = self.lines(self.theme.trace, "xs ys line_color", line_width=1.4)
         self._labels = self.words(self.theme.muted, text_align="right", text_baseline="top")
+        self._shown: tuple[Floats, range] = (np.zeros((0, 0)), range(0))
+
+    def read(self, x: float, y: float) -> str:
+        (courses_uv, numbers), row, column = self._shown, int(-y), self._display.info.samples_in(x)
+        if not (0 <= row < len(courses_uv) and 0 <= column < courses_uv.shape[1]):
+            return ""
+        return f"Component {numbers[row] + 1}: {figure_text(courses_uv[row, column], 'µV')}\nat {x:.0f} ms"
 
     def show(self, components: Components, numbers: range) -> None:
         courses_uv = components.courses_uv[numbers.start : numbers.stop]
         if not courses_uv.size:
             self.explain(f"There are only {len(components.courses_uv)} components")
             return
+        self._shown = (courses_uv, numbers)
         rows = np.arange(len(courses_uv))
         times_ms = 1000 * np.arange(courses_uv.shape[1]) / self._display.info.rate_hz
         stop_ms = 20 * float(np.ceil(times_ms[-1] / 20))

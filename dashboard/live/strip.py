@@ -29,7 +29,7 @@ VERDICT_WORDS = {
 }
 
 
-def _tile(name: str, value: str, detail: str, tone: str = "") -> Shown:
+def tile(name: str, value: str, detail: str, tone: str = "") -> Shown:
     return {name: {"tone": tone}, f"{name}-value": {"text": value}, f"{name}-detail": {"text": detail, "title": detail}}
 
 
@@ -91,24 +91,30 @@ def _heart_rate(history: History) -> Shown:
     recent = [beat for beat in history.beats.values() if now_s - beat.time_s < RATE_WINDOW_S]
     intervals_ms = [beat.rr_ms for beat in recent if beat.rr_ms]
     if not intervals_ms or now_s - recent[-1].time_s > NO_BEAT_S:
-        return _tile("rate", "–", "a minute")
+        return tile("rate", "–", "a minute")
     kind = recent[-1].kind
-    return _tile("rate", f"{60_000 / fmean(intervals_ms):.0f}", "a minute" if kind is BeatKind.NORMAL else kind.value)
+    return tile("rate", f"{60_000 / fmean(intervals_ms):.0f}", "a minute" if kind is BeatKind.NORMAL else kind.value)
 
 
 def _verdict(feed: Feed, history: History) -> Shown:
     result, processing = history.last_result(), history.findings.processing
     if processing is None or (feed.silence_s(ProcessingStatus) > STALE_S and not processing.ended):
-        return _tile("verdict", "No result", "The processing node is not answering.", "none")
+        return tile("verdict", "No result", "The processing node is not answering.", "none")
     if not processing.hears_acquisition and feed.silence_s(Samples) < STALE_S:
-        return _tile("verdict", "No result", "The processing node does not hear the acquisition node.", "none")
+        return tile("verdict", "No result", "The processing node does not hear the acquisition node.", "none")
     if reason := history.findings.why_not("late", ""):
-        return _tile("verdict", "Not judged", sentence(f"Late potentials: {reason}"), "none")
+        return tile("verdict", "Not judged", sentence(f"Late potentials: {reason}"), "none")
     if result is None:
-        return _tile("verdict", "No beat yet", "", "none")
+        return tile("verdict", "No beat yet", "", "none")
     if (age_s := history.ring.end_s - result.time_s) > NO_BEAT_S:
         beating = history.ring.end_s - max(beat.time_s for beat in history.beats.values()) <= NO_BEAT_S
-        return _tile("verdict", f"No {'result' if beating else 'beat'} for {age_s:.0f} s", "", "none")
+        return tile("verdict", f"No {'result' if beating else 'beat'} for {age_s:.0f} s", "", "none")
+    shown = verdict_tile(result)
+    shown["verdict"]["data"] = {"beat": result.index, "readTime": feed.result_read_time_s}
+    return shown
+
+
+def verdict_tile(result: BeatResult) -> Shown:
     late = result.late
     noise = "" if late.noise_uv is None else f"noise {figure_text(late.noise_uv, 'µV')} · "
     words, detail = {
@@ -116,21 +122,19 @@ def _verdict(feed: Feed, history: History) -> Shown:
         Verdict.ABSENT: ("", f"would show from {figure_text(late.detectable_uv, 'µV')}"),
         Verdict.INDETERMINATE: ("", sentence(late.reason)),
     }[late.verdict]
-    shown = _tile("verdict", VERDICT_WORDS[late.verdict] + words, noise + detail, late.verdict.value)
-    shown["verdict"]["data"] = {"beat": result.index, "readTime": feed.result_read_time_s}
-    return shown
+    return tile("verdict", VERDICT_WORDS[late.verdict] + words, noise + detail, late.verdict.value)
 
 
 def _leads(history: History) -> Shown:
     report, n_leads = history.findings.leads, history.info.n_leads
     if report is None:
-        return _tile("good", f"–/{n_leads}", "not judged yet")
+        return tile("good", f"–/{n_leads}", "not judged yet")
     states = zip(history.info.labels, report.states, strict=True)
     bad = {label: state for label, state in states if state is not LeadState.GOOD}
     detail = ", ".join(f"{label} {state.value}" for label, state in bad.items()) or "all good"
     n_faulty = sum(state is not LeadState.EXCLUDED for state in bad.values())
     tone = "alarm" if n_faulty > n_leads / 4 else "warning" if n_faulty else "fine"
-    return _tile("good", f"{n_leads - len(bad)}/{n_leads}", detail, tone)
+    return tile("good", f"{n_leads - len(bad)}/{n_leads}", detail, tone)
 
 
 def _link(status: AcquisitionStatus) -> Shown:
@@ -142,7 +146,7 @@ def _link(status: AcquisitionStatus) -> Shown:
         "no errors" if link.connected else "no link"
     )
     tone = "warning" if status.lost_samples or status.unanalysed_samples else ""
-    return _tile("loss", f"{'≈' * estimated}{status.lost_samples}", detail, tone)
+    return tile("loss", f"{'≈' * estimated}{status.lost_samples}", detail, tone)
 
 
 def _latency(feed: Feed, history: History) -> Shown:
@@ -152,17 +156,17 @@ def _latency(feed: Feed, history: History) -> Shown:
     latency_ms = None if latency_s is None else 1000 * latency_s
     tone = "warning" if n_skipped or (latency_s or 0.0) > SLOW_S else ""
     detail = f"{n_skipped} beat{'s' * (n_skipped != 1)} skipped"
-    return _tile("latency", figure_text(latency_ms, "ms", digits=0), detail, tone)
+    return tile("latency", figure_text(latency_ms, "ms", digits=0), detail, tone)
 
 
 def _recorder(status: AcquisitionStatus, rate_hz: float) -> Shown:
     recorder = status.recorder
     if recorder.alarm:
-        shown = _tile("recorder", "Failed", recorder.alarm, "alarm")
+        shown = tile("recorder", "Failed", recorder.alarm, "alarm")
     elif recorder.recording:
-        shown = _tile("recorder", f"● {clock_text(recorder.n_samples / rate_hz)}", PurePath(recorder.path).name, "on")
+        shown = tile("recorder", f"● {clock_text(recorder.n_samples / rate_hz)}", PurePath(recorder.path).name, "on")
     else:
-        shown = _tile("recorder", "Off", "not recording")
+        shown = tile("recorder", "Off", "not recording")
     return shown | {
         "record": {"pressed": recorder.recording, "text": "Stop recording" if recorder.recording else "Record"}
     }

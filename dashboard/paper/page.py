@@ -12,7 +12,7 @@ from bokeh.util.paths import bokehjs_path
 from dashboard.figures.display import Display, Scales, source_name
 from dashboard.figures.fields import heart_account
 from dashboard.figures.packet import pack
-from dashboard.figures.panel import clock_text, figure_text, required, sentence
+from dashboard.figures.panel import Panel, clock_text, figure_text, required, sentence
 from dashboard.figures.theme import PAPER
 from dashboard.paper.panels import ReportPanels
 from dashboard.state.record import Record
@@ -35,10 +35,8 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
     info = required(record.findings.info, "A report needs the stream's description, and none was given.")
     display = Display.of_stream(info, PAPER, Scales())
     panels = ReportPanels(record, display, summary["bad_leads"]).by_card
-    packet = pack({card: {"plan": panel.plan, **panel.take_changes()} for card, panel in panels.items()})
     settings = dict(summary["settings"])
     anonymous = settings.pop("subject", {}).get("anonymous", False)
-    scripts = bokehjs_path() / "js"
     variables = {
         "info": info,
         "name": "Recording" if anonymous else source_name(info),
@@ -48,17 +46,25 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
         "record": record,
         "findings": record.findings,
         "unmapped": display.advice,
-        "captions": {card: panel.caption for card, panel in panels.items()},
         "settings": [pair for pair in _flattened(settings) if not (anonymous and pair[0] in _FILE_SETTINGS)],
         "heart_account": record.findings.heart and heart_account(record.findings.heart),
         "burden_is_high": record.alarmed or (summary["late"]["burden"] or 0) >= _alarm_share(summary),
         "figure": figure_text,
         "clock": clock_text,
         "sentence": sentence,
+    }
+    return template("report.html").render(variables | embedded(panels))
+
+
+def embedded(panels: Mapping[str, Panel]) -> dict[str, Any]:
+    """What a page's template needs to draw these panels by itself."""
+    packet = pack({card: {"plan": panel.plan, **panel.take_changes()} for card, panel in panels.items()})
+    scripts = bokehjs_path() / "js"
+    return {
+        "captions": {card: panel.caption for card, panel in panels.items()},
         "packet": base64.b64encode(zlib.compress(packet)).decode(),
         "bokeh_code": "\n".join((scripts / name).read_text(encoding="utf-8") for name in BOKEH_SCRIPTS),
     }
-    return template("report.html").render(variables)
 
 
 def _alarm_share(summary: Mapping[str, Any]) -> float:

@@ -1,20 +1,12 @@
 """``torsomap dashboard``."""
 
-from typing import Annotated
-
-import typer
-
 from torsomap.commands import options
 
 
 def dashboard(
     port: options.Port = None,
-    address: Annotated[
-        str | None, typer.Option(metavar="IP", help="Where to listen. Beyond loopback it needs a token.")
-    ] = None,
-    token: Annotated[
-        str | None, typer.Option(envvar="TORSOMAP_TOKEN", metavar="TEXT", help="What a browser must present.")
-    ] = None,
+    address: options.Address = None,
+    token: options.Token = None,
     no_browser: options.NoBrowser = False,
     acquisition: options.Acquisition = None,
     processing: options.Processing = None,

@@ -52,6 +52,10 @@ Anonymous = Annotated[
 Headless = Annotated[bool, typer.Option("--headless", help="Leave the dashboard out.")]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard in a browser.")]
 Port = Annotated[int | None, _option("--port", "PORT", "The dashboard's port: 5006 by default, 0 for any free one.")]
+Address = Annotated[str | None, _option("--address", "IP", "Where to listen. Beyond loopback it needs a token.")]
+Token = Annotated[
+    str | None, typer.Option("--token", envvar="TORSOMAP_TOKEN", metavar="TEXT", help="What a browser must present.")
+]
 
 Acquisition = Annotated[str | None, _option("--acquisition", "ADDRESS", "The acquisition node, as tcp://HOST:PORT.")]
 Processing = Annotated[str | None, _option("--processing", "ADDRESS", "The processing node, as tcp://HOST:PORT.")]

@@ -1,5 +1,6 @@
 """``torsomap reanalyze``."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,9 @@ def reanalyze(
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A result folder.")],
     recording: review_options.Recording = None,
     allow: review_options.Allow = None,
-    shares: Annotated[bool, typer.Option("--shares", hidden=True, help="Print the share done, a line each.")] = False,
+    workshop: Annotated[
+        Path | None, typer.Option(hidden=True, help="For the review page: only write there, and print the share done.")
+    ] = None,
 ) -> None:
     """Analyse a result folder's recording again, with its corrections.
 
@@ -24,9 +27,15 @@ def reanalyze(
     from torsomap.tuning import tune_process
 
     tune_process()
-    with StoredRun(folder, recording, allow or ()) as run, progress_bar("Analysing") as progress:
-        tell = (lambda share: print(f"{share:.3f}", flush=True)) if shares else progress
-        summary = reanalysis.reanalyze(run, reanalysis.stored_corrections(run), tell)
+    if workshop is not None:
+        with StoredRun(folder, recording, allow or ()) as run:
+            reanalysis.analyze_into(run, workshop, lambda share: print(f"{share:.3f}", flush=True))
+        return
+    with ExitStack() as stack:
+        with StoredRun(folder, recording, allow or ()) as run, progress_bar("Analysing") as progress:
+            workshop = Path(stack.enter_context(reanalysis.make_workshop(folder)))
+            summary = reanalysis.analyze_into(run, workshop, progress)
+        reanalysis.adopt(folder, workshop)
     print_summary(summary, folder)
     for correction in summary["corrections"]:
         print(f"Correction: {correction['words']}")

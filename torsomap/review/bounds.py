@@ -23,8 +23,8 @@ class Bounds:
     """The result folder and the folders that the user allows, with all below them; and the files beside a recording."""
 
     def __init__(self, folder: Path, allowed: Iterable[Path] = ()) -> None:
-        self.folder = folder
-        self._trees = [folder.resolve(), *(path.resolve() for path in allowed)]
+        self.folder, self.allowed = folder, tuple(allowed)
+        self._trees = [folder.resolve(), *(path.resolve() for path in self.allowed)]
 
     def holds(self, path: Path) -> bool:
         """Links are followed, so one that leads out does not count."""

@@ -1,7 +1,13 @@
-"""A result folder made again from its recording, with its corrections."""
+"""A result folder made again from its recording, with its corrections.
 
+The new results grow in a hidden folder within it. The old ones move to ``previous/N`` only once the new are whole.
+"""
+
+import subprocess
+import sys
 import tempfile
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,28 +27,82 @@ def stored_corrections(run: StoredRun) -> tuple[Correction, ...]:
     return read_corrections(run.bounds.require(path)) if path.exists() else run.applied
 
 
-def reanalyze(
-    run: StoredRun, corrections: Sequence[Correction], progress: Callable[[float], object] | None = None
-) -> dict[str, Any]:
-    """Returns the new summary. The old results move to ``previous/N`` only once the new ones are whole."""
-    if run.recording is None or run.unset:
+def require_repeatable(run: StoredRun) -> None:
+    if run.notices:
         raise InputError(f"{run.folder} cannot be analysed as it was. {' '.join(run.notices)}")
     run.bounds.require(run.folder / "previous")
-    carried = {name: run.summary[name] for name in _CARRIED_OVER if name in run.summary}
-    carried |= recording_entry(run.folder, run.info)
-    with tempfile.TemporaryDirectory(prefix=".reanalysis-", dir=run.folder) as workshop:
-        summary = analyze_opened(
-            run.recording,
-            run.settings,
-            Path(workshop),
-            report=True,
-            progress=progress,
-            corrections=corrections,
-            entries=carried,
+
+
+def make_workshop(folder: Path) -> tempfile.TemporaryDirectory[str]:
+    try:
+        return tempfile.TemporaryDirectory(prefix=".reanalysis-", dir=folder, ignore_cleanup_errors=True)
+    except OSError as error:
+        raise InputError(f"Cannot write in {folder}: {error.strerror}. Use a copy of the folder.") from None
+
+
+def analyze_into(run: StoredRun, workshop: Path, progress: Callable[[float], object] | None = None) -> dict[str, Any]:
+    """Write the run's new results to ``workshop``, and return their summary."""
+    require_repeatable(run)
+    assert run.recording is not None
+    entries = {name: run.summary[name] for name in _CARRIED_OVER if name in run.summary}
+    entries |= recording_entry(run.folder, run.info)
+    corrections = stored_corrections(run)
+    return analyze_opened(
+        run.recording, run.settings, workshop, progress=progress, corrections=corrections, entries=entries
+    )
+
+
+def adopt(folder: Path, workshop: Path) -> None:
+    """``summary.json`` marks a folder as whole, so it leaves first and comes last."""
+    names = sorted((path.name for path in workshop.iterdir()), key=lambda name: name == "summary.json")
+    set_aside(folder, reversed(names))
+    for name in names:
+        (workshop / name).rename(folder / name)
+
+
+class Reanalysis:
+    """``torsomap reanalyze`` in a process of its own, so that the page stays quick. ``share`` is how much is done."""
+
+    def __init__(self, run: StoredRun) -> None:
+        self.share = 0.0
+        self._folder = run.folder
+        self._last_words = ""
+        self._workshop = make_workshop(run.folder)
+        options = [f"--workshop={self._workshop.name}", *(f"--allow={path}" for path in run.bounds.allowed)]
+        if run.given_recording is not None:
+            options.append(f"--recording={run.given_recording}")
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "torsomap", "reanalyze", *options, "--", str(run.folder)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
         )
-        # summary.json marks a folder as whole, so it leaves first and comes last.
-        names = sorted((path.name for path in Path(workshop).iterdir()), key=lambda name: name == "summary.json")
-        set_aside(run.folder, reversed(names))
-        for name in names:
-            (Path(workshop) / name).rename(run.folder / name)
-    return summary
+        self._listener = threading.Thread(target=self._listen, daemon=True)
+        self._listener.start()
+
+    @property
+    def ended(self) -> bool:
+        return not self._listener.is_alive()
+
+    def require_success(self) -> None:
+        if status := self._process.wait():
+            cause = self._last_words.removeprefix("Error: ") or f"it ended with status {status}."
+            raise InputError(f"The analysis failed, and the results stay as they were: {cause}")
+
+    def adopt(self) -> None:
+        adopt(self._folder, Path(self._workshop.name))
+
+    def close(self) -> None:
+        self._process.terminate()
+        self._listener.join()
+        self._workshop.cleanup()
+
+    def _listen(self) -> None:
+        with self._process:
+            for line in self._process.stdout or ():
+                try:
+                    self.share = float(line)
+                except ValueError:
+                    self._last_words = line.strip() or self._last_words

@@ -5,6 +5,7 @@ same hum fit, baseline and reference need only a few seconds around the moment t
 """
 
 import threading
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -24,6 +25,7 @@ from torsomap.review.stored_events import StoredEvents
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind, Cycle, Waves
+from torsomap_core.frames.stream import SourceEvent
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 _PIECE_MS = 700  # for one fit of the hum: holds enough quiet, and little drift of the mains
@@ -62,6 +64,16 @@ class Signals:
         potentials_uv = np.full((self._info.n_leads, stop - start), np.nan, dtype=np.float32)
         potentials_uv[:, max(-start, 0) :][:, : counts.shape[1]] = self._info.leads_uv(counts)
         return potentials_uv
+
+    def events(self, start: int, stop: int) -> Iterator[SourceEvent]:
+        """A stretch as a source gives it."""
+        events = self._recording.events(start, stop, self._chunk_samples)
+        while True:
+            with self._reading:
+                event = next(events, None)
+            if event is None:
+                return
+            yield event
 
     def conditioned(self, start: int, stop: int) -> Floats:
         """Free of hum, with the baseline drawn through the PQ segments, and referenced over the good leads."""

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from acquisition.files.recording import Recording
+from dashboard.figures.display import particulars_text
 from dashboard.state.findings import Findings
 from processing.heavy import HeavyWork, Job, heavy_analyses
 from processing.maps.stage import MapAnalysis
@@ -28,6 +29,7 @@ from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle, LeadReport
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Components
+from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Channel, StreamInfo
 from torsomap_core.settings.loading import validate
@@ -53,7 +55,7 @@ class StoredRun:
     """
 
     def __init__(self, folder: Path | str, recording: Path | None = None, allow: Iterable[Path] = ()) -> None:
-        self.folder = Path(folder)
+        self.folder, self.given_recording = Path(folder), recording
         self.bounds = bounds = Bounds(self.folder, allow)
         for pattern in ("summary.json", "beats.csv", "events.csv", "arrays/*"):
             for path in self.folder.glob(pattern):
@@ -86,6 +88,15 @@ class StoredRun:
     @property
     def n_beats(self) -> int:
         return len(self.beats)
+
+    @property
+    def particulars(self) -> Particulars:
+        return Particulars(*(str(self.summary.get(name, "")) for name in ("subject", "visit", "date", "notes")))
+
+    @property
+    def name(self) -> str:
+        """The subject and the visit where they are known, or else the folder."""
+        return particulars_text(replace(self.particulars, date="")) or self.folder.resolve().name
 
     @property
     def notices(self) -> list[str]:
@@ -123,8 +134,8 @@ class StoredRun:
                     raise
         return subspace.components()
 
-    def heart(self, beat: int | None = None, method: str = "heart") -> list[Any]:
-        """The frames of the ``heart`` or the ``dipoles``, of a beat or else of the dominant average.
+    def heart(self, beat: int | None = None, method: str = "heart", family: int = 0) -> list[Any]:
+        """The frames of the ``heart`` or the ``dipoles``, of a beat or else of a family's average.
 
         The first call builds a model, which may take seconds.
         """
@@ -135,10 +146,10 @@ class StoredRun:
             raise UnavailableError(reason)
         if beat is not None:
             job = Job(self.signals.beat(self.beats.row_of(beat)), self.result(beat).late, None, self.cycle(beat))
-        elif (average := self.findings.averages.dominant) is not None:
+        elif (average := self.findings.averages.by_family.get(family)) is not None:
             job = Job(average, None, self.findings.components)
         else:
-            raise UnavailableError("The run ended with no average of the dominant family")
+            raise UnavailableError("The run ended with no average of that family")
         with self._heavy_lock:
             if method not in self._heavy:
                 self._heavy[method] = heavy_analyses(self.info, self.settings)[method]()
@@ -159,6 +170,8 @@ class StoredRun:
         )
 
     def close(self) -> None:
+        if hasattr(self, "beats"):
+            self.beats.close()
         if self.recording is not None:
             self.recording.close()
 

@@ -25,7 +25,7 @@ class StoredBeats:
         self._rate_hz = float(results.summary["rate_hz"])
         folder = results.folder / "arrays"
         try:
-            # Mapped, so that a long run costs no memory; and held open, so that a re-analysis may move the files.
+            # Mapped, so that a long run costs no memory.
             self._arrays: dict[str, NDArray[Any]] = {
                 path.stem: np.load(path, mmap_mode="r") for path in folder.glob("*.npy")
             }
@@ -37,6 +37,9 @@ class StoredBeats:
 
     def __len__(self) -> int:
         return len(self.times_s)
+
+    def close(self) -> None:
+        self._arrays.clear()
 
     def row_of(self, beat: int) -> int:
         """The row of the beat with this number."""

@@ -1,0 +1,51 @@
+"""The results of a recording that ``torsomap review`` is given in place of a folder."""
+
+import itertools
+from pathlib import Path
+
+from acquisition.files.opening import find_recording
+from torsomap.console import print_summary, progress_bar
+from torsomap.offline import analyze_recording
+from torsomap.results.reading import read_summary
+from torsomap.review.bounds import FILE_SETTINGS
+from torsomap_core.errors import InputError
+from torsomap_core.settings.settings import Settings
+
+_OF_THE_SESSION = ("dashboard", "bus")
+
+
+def results_of(settings: Settings, out: Path | None) -> Path:
+    """Analyse the recording, unless an earlier review has with these settings. Returns the folder."""
+    recording = find_recording(settings.source.address)
+    if recording is None:
+        raise InputError(f"{settings.source.address} is neither a result folder nor a recording. Check the path.")
+    if out is None:
+        names = (Path(f"{recording.stem}-results{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
+        out = next(name for name in names if not name.exists() or _holds_results(name, recording, settings))
+    if _holds_results(out, recording, settings):
+        print(f"Opening the earlier results in {out}.")
+    else:
+        with progress_bar("Analysing") as progress:
+            print_summary(analyze_recording(settings, out, progress=progress), out)
+    return out
+
+
+def named_folders(settings: Settings) -> list[Path]:
+    """Where the files lie that the user has just named, which the review may therefore open."""
+    values = settings.model_dump()
+    names = (values.get(group, {}).get(key) for group, key in FILE_SETTINGS)
+    return [Path(name).parent for name in names if isinstance(name, str) and Path(name).is_file()]
+
+
+def _holds_results(folder: Path, recording: Path, settings: Settings) -> bool:
+    try:
+        summary = read_summary(folder)
+    except InputError:
+        return False
+    stored, wanted = summary["settings"], settings.for_the_record()
+    wanted["source"]["address"] = stored["source"]["address"]  # one file may be typed in many ways
+    return (
+        (folder / summary.get("recording_path", "")).resolve() == recording.resolve()
+        and (folder / "summary.json").stat().st_mtime >= recording.stat().st_mtime
+        and all(stored.get(group) == values for group, values in wanted.items() if group not in _OF_THE_SESSION)
+    )

@@ -1,0 +1,116 @@
+"""The drawer in which corrections are made, listed, undone and applied."""
+
+from dashboard.live.strip import Shown
+from torsomap.review.page.desk import Desk
+from torsomap.review.times import read_stretch_s
+from torsomap_core.corrections import Correction, RejectBeat, qrs_moves_ms
+from torsomap_core.errors import InputError
+from torsomap_core.frames.beats import MAX_FAMILIES
+
+MOST_LISTED = 200
+
+
+def correct(desk: Desk, name: str, value: str) -> None:
+    """Do what one of the drawer's controls asks. The fields of a form come joined by ``|``."""
+    review, run = desk.review, desk.run
+    match name:
+        case "reject" if filed := _rejections(desk):
+            review.change([each for each in review.corrections if each not in filed])
+            desk.notice = f"Beat {desk.result.index} is no longer rejected."
+        case "reject":
+            desk.file(kind="reject_beat", time_s=round(desk.result.time_s, 3))
+        case "reassign":
+            desk.file(kind="reassign_beat", time_s=round(desk.result.time_s, 3), family=int(value))
+        case "move-qrs":
+            family = _family(desk)
+            wanted_ms = (float(text or 0) for text in value.split("|"))
+            onset_ms, offset_ms = (
+                a - b for a, b in zip(wanted_ms, qrs_moves_ms(review.corrections, family), strict=True)
+            )
+            if not (onset_ms or offset_ms):
+                raise InputError("Give the milliseconds by which the onset or the end is to move.")
+            desk.file(kind="move_qrs", family=family, onset_ms=onset_ms, offset_ms=offset_ms)
+        case "exclude":
+            lead, _, text = value.partition("|")
+            stretch = (
+                dict(zip(("start_s", "stop_s"), read_stretch_s(text, run.span_s), strict=True)) if text.strip() else {}
+            )
+            desk.file(kind="exclude_lead", lead=run.info.labels[int(lead)], **stretch)
+        case "marker":
+            desk.file(kind="marker", time_s=round(desk.place.time_s, 3), text=value.strip() or "marker")
+        case "average" | "reject_stretch":
+            if not value.strip():
+                raise InputError("Give a stretch, as in 0:30-2:00, or select one in the overview with Shift held.")
+            start_s, stop_s = read_stretch_s(value, run.span_s)
+            desk.file(kind=name, start_s=start_s, stop_s=stop_s)
+        case "remove":
+            corrections = list(review.corrections)
+            desk.notice = f"Removed: {corrections.pop(int(value))}."
+            review.change(corrections)
+        case "undo" | "redo":
+            before = review.corrections
+            review.undo() if name == "undo" else review.redo()
+            changed = [each for each in before if each not in review.corrections] or before[len(review.corrections) :]
+            back = [each for each in review.corrections if each not in before] or review.corrections[len(before) :]
+            desk.notice = f"Undone: {changed[-1]}." if changed else f"Restored: {back[-1]}." if back else "Done."
+        case "reanalyze":
+            review.reanalyze()
+        case "cancel":
+            review.cancel()
+            desk.notice = "Cancelled. The results stay as they were."
+
+
+def drawer(desk: Desk) -> Shown:
+    review, run = desk.review, desk.run
+    rows = [
+        {
+            "cells": [str(each)],
+            "tone": "applied" if each in run.applied else "pending",
+            "button": ["Remove", "fix-remove", at],
+        }
+        for at, each in enumerate(review.corrections)
+    ]
+    job = review.reanalysis
+    shown: Shown = {
+        "corrections": {"rows": rows[::-1][:MOST_LISTED]},
+        "uncorrected": {"hidden": bool(rows)},
+        "n-corrections": {"text": str(len(rows) or "")},
+        "undo": {"disabled": not review.can_undo},
+        "redo": {"disabled": not review.can_redo},
+        "pending": {"hidden": review.is_applied and job is None},
+        "pending-words": {"text": _pending_words(desk)},
+        "progress": {"hidden": job is None, "value": 0 if job is None else round(job.share, 2)},
+        "reanalyze": {"hidden": job is not None},
+        "cancel": {"hidden": job is None},
+        "fix-lead": {"options": list(enumerate(run.info.labels)), "value": desk.preferences.choices.inspected},
+        "fix-beat": {"disabled": desk.place.row is None},
+    }
+    if desk.place.row is None:
+        return shown
+    result, family = desk.result, _family(desk)
+    families = sorted({*range(min(int(run.beats.columns["family"].max()) + 2, MAX_FAMILIES))} - {result.family})
+    onset_ms, offset_ms = qrs_moves_ms(review.corrections, family)
+    return shown | {
+        "fix-beat-title": {"text": f"Beat {result.index}, of family {result.family}"},
+        "reject": {"text": "Accept again" if _rejections(desk) else "Reject"},
+        "new-family": {"options": [(number, f"to family {number}") for number in families], "value": families[0]},
+        "fix-qrs-title": {"text": f"QRS limits of family {family}"},
+        "onset-move": {"value": f"{onset_ms:g}"},
+        "offset-move": {"value": f"{offset_ms:g}"},
+    }
+
+
+def _family(desk: Desk) -> int:
+    return desk.result.family if desk.averaged_family is None else desk.averaged_family
+
+
+def _rejections(desk: Desk) -> list[Correction]:
+    return [each for each in desk.review.corrections if isinstance(each, RejectBeat) and each.holds(desk.result.time_s)]
+
+
+def _pending_words(desk: Desk) -> str:
+    review = desk.review
+    if review.reanalysis is not None:
+        return f"Analysing again: {100 * review.reanalysis.share:.0f} %"
+    n_changes = max(len(set(review.corrections) ^ set(desk.run.applied)), 1)
+    return f"{n_changes} change{'s' * (n_changes > 1)} to the corrections not yet in these results"

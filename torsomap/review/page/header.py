@@ -1,0 +1,65 @@
+"""What the review page always shows above its views: the run, the beat, and the stored verdicts."""
+
+from dashboard.figures.panel import figure_text, sentence
+from dashboard.live.strip import Shown, tile, verdict_tile
+from torsomap.review.page.desk import Desk
+from torsomap.review.page.ruler import clock
+from torsomap_core.frames.beats import LeadState
+from torsomap_core.frames.micropotentials import Verdict
+
+_FAR_S = 3.0  # from the cursor, beyond which the nearest beat is not "this" one
+_SAECG_WORDS = {
+    Verdict.PRESENT: "Late potentials",
+    Verdict.ABSENT: "None found",
+    Verdict.INDETERMINATE: "Indeterminate",
+}
+
+
+def run_tiles(desk: Desk) -> Shown:
+    run, info, summary = desk.run, desk.run.info, desk.run.summary
+    late, saecg = summary["late"], summary["saecg"]
+    n_judged = late["present"] + late["absent"]
+    facts = [
+        f"{info.n_leads} leads",
+        f"{info.rate_hz:g} Hz",
+        clock(run.span_s[1] - run.span_s[0]),
+        run.particulars.date[:10],
+    ]
+    shown = tile("source", run.name, " · ".join(filter(None, facts)))
+    shown["source-value"]["title"] = str(run.recording_path or "")
+    shown["subject-notes"] = {"text": run.particulars.notes}
+    if n_judged:
+        detail = f"{100 * late['burden']:.0f} % · {late['indeterminate']} more indeterminate"
+        shown |= tile("burden", f"{late['present']} of {n_judged}", detail)
+    else:
+        shown |= tile("burden", "None judged", f"of {summary['n_beats']} beats", "none")
+    figures = [("fQRS", "fqrs_ms", "ms"), ("LAS40", "las40_ms", "ms"), ("RMS40", "rms40_uv", "µV")]
+    detail = " · ".join(f"{name} {figure_text(saecg[key], unit, digits=0)}" for name, key, unit in figures)
+    if saecg["verdict"] not in (Verdict.PRESENT, Verdict.ABSENT):
+        detail = sentence(saecg["reason"])
+    shown |= tile("averaged", _SAECG_WORDS.get(saecg["verdict"], "Unavailable"), detail, f"average-{saecg['verdict']}")
+    cautions = [*run.notices, *(doubt["text"] for doubt in summary.get("doubts", ()))]
+    return shown | {
+        "simulated": {"hidden": not info.simulated},
+        "conditioning": {"text": summary["conditioning"] or ""},
+        "cautioned": {"text": "\n".join(cautions)},
+    }
+
+
+def place_tiles(desk: Desk) -> Shown:
+    run, time_s = desk.run, desk.place.time_s
+    states, _ = run.events.states(time_s, time_s)
+    bad = [f"{label} {state}" for label, state in zip(run.info.labels, states, strict=True) if state != LeadState.GOOD]
+    shown = tile(
+        "good", f"{len(states) - len(bad)}/{len(states)}", ", ".join(bad) or "all good", "warning" if bad else "fine"
+    )
+    if desk.place.row is None:
+        return shown | tile("place", clock(time_s, 1), "") | tile("verdict", "No beat was found", "", "none")
+    result = desk.result
+    detail = [result.kind.value, f"family {result.family}", *([f"RR {result.rr_ms:.0f} ms"] if result.rr_ms else [])]
+    if abs(away_s := result.time_s - time_s) > _FAR_S:
+        detail = [f"the nearest, {abs(away_s):.0f} s {'later' if away_s > 0 else 'earlier'}"]
+    shown |= tile("place", f"{result.index} at {clock(result.time_s, 1)}", " · ".join(detail))
+    if reason := run.findings.why_not("late", ""):
+        return shown | tile("verdict", "Not judged", sentence(f"Late potentials: {reason}"), "none")
+    return shown | verdict_tile(result)
