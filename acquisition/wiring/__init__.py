@@ -1,0 +1,1 @@
+"""Finding leads that are swapped, inverted, copied or at the wrong gain."""
