@@ -11,7 +11,8 @@ from torsomap_core.arrays import Floats
 
 _LONGEST_RUN = 32  # channels on one connector
 _LONGEST_STRIP = 16
-LEAST_GAIN_ERROR = 1.45  # a misplaced electrode over the heart can pass for a gain that is a third off
+LEAST_GAIN_ERROR = 1.55  # a misplaced electrode over the heart can pass for a gain that is 40 % off
+_HINT = 15.0  # roughness that some pair of a swapped or reversed run removes by itself
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def exchanges(maps: Floats, precision: Floats) -> list[Move]:
     changes = _across(precision, 0) * _across(products, 0) - 2 * _across(pulls, 0)
     first, second = np.unravel_index(changes.argmin(), changes.shape)
     moves = [Move(((int(first), int(second)),))]
+    if changes[first, second] > -_HINT:
+        return moves
 
     # A run's change is its pairs' changes plus their interactions; each length follows from the two before it.
     shorter, shortest = changes, np.zeros((n + 1, n + 1))

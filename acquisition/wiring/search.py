@@ -1,7 +1,7 @@
 """The fewest changes of wiring that make a QRS's maps as smooth as a heart's."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from torsomap_core.arrays import Flags, Floats, Integers
 
 # Evidence is the roughness that a change removes, in units where an ordinary lead has one for each component.
 TRIED_EVIDENCE = 40.0  # enough to try a change, as other faults may still be hiding its worth
-_KEPT_EVIDENCE = 90.0
-_SCALED_EVIDENCE = 130.0
+# With electrodes 6 mm from their stated places, sound leads gave up to 55 for a swap, 0 for an inversion, and
+# 130 for a gain, or 55 against their neighbours' misfit.
+_SWAP_EVIDENCE, _INVERSION_EVIDENCE, _LOCAL_EVIDENCE = 90.0, 40.0, 65.0
 _PAIR_EVIDENCE = 15.0  # asked of each further pair in a run
 _LEFT_OUT_WORTH, _SCALED_WORTH = 0.75, 0.95  # these two fit anything better, so they must win by a margin
 _MOST_MOVES = 12
@@ -22,10 +23,12 @@ _FLOOR_UV = 2.0  # no measured map is smoother than this
 class Arrangement:
     """Position ``i`` takes row ``order[i]`` of ``recorded`` times ``factors[i]``, and counts if ``used[i]``.
 
-    ``recorded`` is ``(n, k)`` maps in microvolts, and ``precision`` is over the positions that are used.
+    ``recorded`` is ``(n, k)`` maps in microvolts, ``whole`` is the precision over all positions, and
+    ``precision`` that over those in use.
     """
 
     recorded: Floats
+    whole: Floats
     precision: Floats
     order: Integers
     factors: Floats
@@ -34,7 +37,7 @@ class Arrangement:
     @classmethod
     def as_recorded(cls, maps_uv: Floats, precision: Floats) -> "Arrangement":
         n = len(maps_uv)
-        return cls(maps_uv, precision, np.arange(n), np.ones(n), np.ones(n, bool))
+        return cls(maps_uv, precision, precision, np.arange(n), np.ones(n), np.ones(n, bool))
 
     @cached_property
     def maps_uv(self) -> Floats:
@@ -64,6 +67,19 @@ class Arrangement:
         """``(n,)``: the evidence against each lead that is used."""
         return np.asarray(np.diag(self.precision) * np.sum((self.residuals_uv @ self.whitener) ** 2, axis=1))
 
+    def departure_uv(self, row: int) -> Floats:
+        """``(k,)``: a lead that is not used, less what the others say of it."""
+        unused = np.flatnonzero(~self.used)
+        pulls = self.whole[unused] @ self.maps_uv
+        return np.asarray(np.linalg.solve(self.whole[np.ix_(unused, unused)], pulls)[np.searchsorted(unused, row)])
+
+    def unevenness(self, row: int) -> float:
+        """How much rougher than usual the maps are round a lead: the model suits some regions better than others."""
+        weights = np.abs(self.whole[row]) / np.sqrt(np.diag(self.whole)) * self.used
+        weights[row] = 0
+        around = weights @ self.misfits / weights.sum()
+        return float((1 + (around + (self.misfits[row] if self.used[row] else 2 * around)) / 2) / self.recorded.shape[1])
+
     def roughness(self, whitener: Floats) -> float:
         maps = self.maps_uv @ whitener
         return float(np.sum(maps * (self.precision @ maps)))
@@ -83,6 +99,9 @@ class Arrangement:
             used[move.row] = False
         return replace(self, precision=precision, order=order, factors=factors, used=used)
 
+    def after_all(self, moves: list[Move]) -> "Arrangement":
+        return reduce(Arrangement.after, moves, self)
+
 
 def rearrange(start: Arrangement) -> Arrangement:
     """Take the best change again and again, then give up those that the end result does not need."""
@@ -92,10 +111,10 @@ def rearrange(start: Arrangement) -> Arrangement:
         moves.append(move)
         current = current.after(move)
     while moves:
-        without = [_after_all(start, moves[:at] + moves[at + 1 :]) for at in range(len(moves))]
+        without = [start.after_all(moves[:at] + moves[at + 1 :]) for at in range(len(moves))]
         reached = current.roughness(current.whitener)
         margins = [
-            other.roughness(current.whitener) - reached - _evidence_needed(move)
+            other.roughness(current.whitener) - reached - _evidence_needed(move, current)
             for move, other in zip(moves, without, strict=True)
         ]
         if margins[weakest := int(np.argmin(margins))] > 0:
@@ -105,16 +124,10 @@ def rearrange(start: Arrangement) -> Arrangement:
     return current
 
 
-def _after_all(arrangement: Arrangement, moves: list[Move]) -> Arrangement:
-    for move in moves:
-        arrangement = arrangement.after(move)
-    return arrangement
-
-
-def _evidence_needed(move: Move) -> float:
-    if move.pairs or move.factor == -1:
-        return _KEPT_EVIDENCE + _PAIR_EVIDENCE * max(len(move.pairs) - 1, 0)
-    return _SCALED_EVIDENCE
+def _evidence_needed(move: Move, end: Arrangement) -> float:
+    if move.pairs:
+        return _SWAP_EVIDENCE + _PAIR_EVIDENCE * (len(move.pairs) - 1)
+    return _INVERSION_EVIDENCE if move.factor == -1 else _LOCAL_EVIDENCE * end.unevenness(move.row)
 
 
 def _best_move(current: Arrangement) -> Move | None:

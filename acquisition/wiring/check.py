@@ -1,0 +1,109 @@
+"""Looks at the wiring every few seconds, takes miswired leads out, and carries out repairs."""
+
+import numpy as np
+
+from acquisition.conditioning.leads import Leads
+from acquisition.wiring.electrodes import Electrodes
+from acquisition.wiring.faults import Miswiring, as_doubts
+from acquisition.wiring.limbs import Limbs
+from torsomap_core.arrays import Flags, Floats
+from torsomap_core.frames.beats import Beat, LeadState
+from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.rewiring import as_marker_text, rewiring_matrix
+from torsomap_core.settings.conditioning import ConditioningSettings
+
+ROUND_BEATS = 3
+_REST_MS = 6000  # between rounds that agree; with two rounds to confirm it, a new fault is named within 20 s
+_P_MS = (-250, -15)  # from the QRS onset
+_QRS_MARGIN_MS = 8
+_QUIET_MS = (40, 120)  # from the QRS offset
+_N_TIMES = 24  # a wave is reduced to this many means
+_MOST_REPAIRS = 8  # accepted unasked in one run: more would be a fault that keeps changing
+
+
+def wave_uv(potentials_uv: Floats) -> Floats:
+    """``(n_leads, _N_TIMES)`` from a stretch, less the line between its ends, so that wander drops out."""
+    edges = np.linspace(0, potentials_uv.shape[1], _N_TIMES + 1).astype(int)
+    means_uv = np.add.reduceat(potentials_uv, edges[:-1], axis=1, dtype=np.float64) / np.maximum(np.diff(edges), 1)
+    return np.asarray(means_uv - np.linspace(means_uv[:, 0], means_uv[:, -1], _N_TIMES, axis=1))
+
+
+class WiringCheck:
+    """Give it every beat as soon as it is cut."""
+
+    def __init__(self, info: StreamInfo, leads: Leads, settings: ConditioningSettings) -> None:
+        self._info, self._leads, self._settings = info, leads, settings
+        self._limbs = Limbs(info)
+        self._steps: tuple[str, ...] = ()
+        self._n_suggested = 0
+        self._forget()
+        self.rewire(settings.rewire)
+
+    def steps_for(self, marker_text: str) -> tuple[str, ...] | None:
+        """The steps in force after a marker, or None if it changes nothing. Those of the settings always hold."""
+        given, marked = self._settings.rewire, tuple(marker_text.splitlines())
+        steps = marked if marked[: len(given)] == given else (*given, *(text for text in marked if text not in given))
+        return None if steps == self._steps else steps
+
+    def rewire(self, steps: tuple[str, ...]) -> None:
+        """Repair the samples from here on, and judge the leads afresh."""
+        if steps or self._steps:
+            self._leads.history.rewire(rewiring_matrix(self._info, steps))
+            self._steps = steps
+            self._forget()
+            self._announce([])
+
+    def add(self, beat: Beat) -> str:
+        """Gives the text of a ``rewire`` marker when there is a new repair to accept unasked; else nothing."""
+        if self._settings.wiring == "off" or beat.family or beat.flaw or beat.fiducial_sample < self._rest_until:
+            return ""
+        if (waves := self._cut(beat)) is not None:
+            self._round.append(waves)
+        if len(self._round) < ROUND_BEATS:
+            return ""
+        p_uv, qrs_uv, quiet_uv, sound = zip(*self._round, strict=True)
+        self._round = []
+        mean_uv, all_sound = np.mean(qrs_uv, axis=0), np.all(sound, axis=0)
+        found = self._limbs.find(np.mean(p_uv, axis=0), mean_uv, all_sound)
+        found = found or self._electrodes.find(mean_uv, np.hstack(quiet_uv), all_sound)
+        # An artefact, or a cable moved during the round, can look like a fault. At the start only an exact fit counts.
+        exact = self._previous is None and all(fault.kind in ("swapped", "inverted", "copied") for fault in found)
+        confirmed, self._previous = exact or found == self._previous, found
+        if not confirmed:
+            return ""
+        self._rest_until = beat.fiducial_sample + self._info.samples_in(_REST_MS)
+        return self._announce(found) if found != self._standing else ""
+
+    def _forget(self) -> None:
+        self._electrodes = Electrodes(self._info)
+        self._round: list[tuple[Floats, Floats, Floats, Flags]] = []
+        self._previous: list[Miswiring] | None = None
+        self._standing: list[Miswiring] = []
+        self._rest_until = -np.inf
+
+    def _cut(self, beat: Beat) -> tuple[Floats, Floats, Floats, Flags] | None:
+        """P wave, QRS, a quiet stretch, and the leads to judge. From the history, as a beat lacks miswired leads."""
+        leads, samples_in = self._leads, self._info.samples_in
+        onset, offset = round(beat.qrs_onset_sample), round(beat.qrs_offset_sample)
+        margin = samples_in(_QRS_MARGIN_MS)
+        start = onset + (samples_in(_P_MS[0]) if self._limbs.rows else -margin)
+        stop = offset + samples_in(_QUIET_MS[1])
+        if start < leads.history.start or stop > leads.history.stop:
+            return None
+        recorded_uv = leads.without_hum(start, stop, leads.mains.hum)
+        qrs_uv = wave_uv(recorded_uv[:, onset - margin - start : offset + margin - start])
+        p_uv = wave_uv(recorded_uv[:, : samples_in(_P_MS[1] - _P_MS[0])]) if self._limbs.rows else qrs_uv[:, :0]
+        miswired = np.array([state is LeadState.MISWIRED for state in leads.quality.states])
+        returning = leads.quality.good & (leads.quality.good_since > beat.first_sample)
+        return p_uv, qrs_uv, recorded_uv[:, offset + samples_in(_QUIET_MS[0]) - start :], beat.good | miswired | returning
+
+    def _announce(self, faults: list[Miswiring]) -> str:
+        self._standing = faults
+        causes = {row: fault.cause for fault in faults if fault.takes_leads_out for row in fault.rows}
+        self._leads.quality.set_miswired(causes, self._leads.history.stop)
+        doubts = as_doubts(self._info, faults, self._steps)
+        self._leads.doubts.set("wiring", doubts)
+        if self._settings.wiring != "repair" or not doubts or not doubts[0].repair or self._n_suggested >= _MOST_REPAIRS:
+            return ""
+        self._n_suggested += 1
+        return as_marker_text(doubts[0].repair)

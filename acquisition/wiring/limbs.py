@@ -1,0 +1,67 @@
+"""Reversed limb cables in a 12-lead ECG.
+
+A swap among RA, LA and LL leaves the chest leads as they were, and V5 and V6 look the same way as I and II. Disease
+can turn the QRS against them, but seldom the P wave too. LA swapped with LL gives a plausible ECG, and is not found.
+"""
+
+import numpy as np
+
+from acquisition.wiring.faults import Miswiring
+from torsomap_core.arrays import Flags, Floats
+from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.layouts.labels import label_key
+from torsomap_core.rewiring import LIMBS, limb_lead_rows, step
+
+# Cosines with the lateral chest leads. Sound records have 0.9 in both waves, and rarely under 0 in either.
+_OPPOSED_P, _UNLIKE_QRS = -0.5, 0.2
+_CLEAR_P_SHARE = 0.25  # of the largest limb lead's P wave; a lead at right angles to it may have either sign
+_SILENT_SHARE = 0.04  # of the largest limb lead's QRS: a lead between the two legs
+_EINTHOVEN = np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1]], float)
+_NAMES = ("right arm", "left arm", "left leg")
+
+
+class Limbs:
+    """``rows`` are the limb leads or electrodes; there are none unless the stream is a 12-lead ECG."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        keys = [label_key(label) for label in info.labels]
+        sums = limb_lead_rows(info) or {
+            keys.index(limb.lower()): np.eye(3)[at] for at, limb in enumerate(LIMBS) if limb.lower() in keys
+        }
+        self._lateral = [keys.index(key) for key in ("v5", "v6") if key in keys]
+        self._are_electrodes = bool(info.is_electrode[list(sums)].any())
+        matrix = np.array(list(sums.values())).reshape(-1, 3)
+        complete = self._lateral and len(sums) >= 2 and np.linalg.matrix_rank(matrix) >= 2 + self._are_electrodes
+        self.rows = list(sums) if complete else []
+        self._to_limbs = np.linalg.pinv(matrix)
+
+    def find(self, p_uv: Floats, qrs_uv: Floats, sound: Flags) -> list[Miswiring]:
+        """From the ``(n_leads, n_times)`` stretch before the QRS, and the QRS."""
+        if not self.rows or not sound[self.rows + self._lateral].all():
+            return []
+        waves = [self._limbs_and_lateral(wave_uv) for wave_uv in (p_uv, qrs_uv)]
+        sizes_uv = np.ptp(_EINTHOVEN @ waves[1][0], axis=1)
+        if sizes_uv.min() < _SILENT_SHARE * sizes_uv.max():
+            lead = "I" * (1 + int(sizes_uv.argmin()))
+            return [Miswiring("limbs", tuple(self.rows), f"lead {lead} is silent, as when an arm's cable is on a leg")]
+        p_cosines, qrs_cosines = (_cosines(*wave) for wave in waves)
+        p_sizes_uv = np.linalg.norm(_EINTHOVEN @ waves[0][0], axis=1)
+        clear = p_sizes_uv[:2] > _CLEAR_P_SHARE * p_sizes_uv.max()
+        if not (clear & (p_cosines < _OPPOSED_P) & (qrs_cosines < _UNLIKE_QRS)).any():
+            return []
+        order = max(
+            ([1, 0, 2], [2, 1, 0]),
+            key=lambda order: sum(_cosines(limbs_uv[order], lateral_uv).sum() for limbs_uv, lateral_uv in waves),
+        )
+        cause = f"the right arm and {_NAMES[order[0]]} cables seem reversed"
+        return [Miswiring("limbs", tuple(self.rows), cause, (step("swap", "RA", LIMBS[order[0]]),))]
+
+    def _limbs_and_lateral(self, wave_uv: Floats) -> tuple[Floats, Floats]:
+        limbs_uv = self._to_limbs @ wave_uv[self.rows]
+        return limbs_uv, wave_uv[self._lateral].mean(axis=0) - self._are_electrodes * limbs_uv.mean(axis=0)
+
+
+def _cosines(limbs_uv: Floats, lateral_uv: Floats) -> Floats:
+    """``(2,)``: of leads I and II."""
+    leads_uv = _EINTHOVEN[:2] @ limbs_uv
+    return np.asarray(leads_uv @ lateral_uv / (np.linalg.norm(leads_uv, axis=1) * np.linalg.norm(lateral_uv) + 1e-9))
