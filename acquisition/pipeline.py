@@ -1,7 +1,7 @@
 """Conditioning as one stage: source events in; samples, lead reports, beats, cycles and averages out."""
 
 from bisect import insort
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -12,12 +12,13 @@ from acquisition.beats.stage import BeatStage
 from acquisition.conditioning.history import Fault
 from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.trace import LiveTrace
+from acquisition.wiring.check import WiringCheck
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, SourceEvent, StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
 
-Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average
+Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average | Marker
 
 REVIEW_MS = 500
 REPORT_MS = 1000
@@ -29,6 +30,9 @@ class Conditioner:
 
     Two things may be left out to save time. Without ``with_samples`` there are no ``Samples``. Without ``with_cycles``
     there are no ``Cycle`` frames, and each family's ``Average`` comes only once, from ``flush``.
+
+    A repair of the wiring that the settings accept unasked is carried out, and given as a ``Marker``. With
+    ``mark_repair`` its text goes there instead, for whoever records the stream to put the marker in it.
     """
 
     def __init__(
@@ -39,11 +43,13 @@ class Conditioner:
         with_samples: bool = True,
         with_cycles: bool = True,
         overruling: Overruling | None = None,
+        mark_repair: Callable[[str], object] | None = None,
     ) -> None:
         info.require_analysable()
         self._info = info
         self._leads = Leads(info, settings)
         self._history = self._leads.history
+        self._wiring, self._mark_repair = WiringCheck(info, self._leads, settings), mark_repair
         self._beats = BeatStage(
             info, self._leads, settings.average_beats, with_cycles=with_cycles, overruling=overruling
         )
@@ -151,12 +157,21 @@ class Conditioner:
             if only_if_due and history.arrived < min(self._beats.due_at, self._next_review):
                 return
             now = history.stop = min(history.arrived, self._next_review)
-            yield from self._beats.advance()
+            yield from self._wiring.watch(self._beats.advance())
             if now == self._next_review:
                 self._next_review += self._review_samples
                 self._leads.review(now - self._review_samples, self._beats.envelope.quiet)
+                yield from self._review_wiring(now)
                 yield from self._report_leads(now)
-                yield from self._beats.review()
+                yield from self._wiring.watch(self._beats.review())
+
+    def _review_wiring(self, now: int) -> Iterator[Marker]:
+        if repair := self._wiring.review():
+            if self._mark_repair is not None:
+                self._mark_repair(repair)
+            else:
+                self._markers.insert(0, Marker(now, MarkerKind.REWIRE, repair))
+                yield self._markers[0]
 
     def _report_leads(self, now: int) -> Iterator[LeadReport]:
         latest = self._report
@@ -172,6 +187,12 @@ class Conditioner:
             self._begin(now)
         elif marker.kind is MarkerKind.RESET_AVERAGE:
             yield from self._beats.reset_averages(marker.first_sample)
+        elif marker.kind is MarkerKind.REWIRE:
+            if (steps := self._wiring.steps_for(marker.text)) is not None:
+                yield from self._break()
+                self._wiring.rewire(steps)
+                yield from self._beats.forget_shapes(now)
+                self._begin(now)
         else:
             self._leads.quality.mark(marker, now)
             yield from self._report_leads(now)

@@ -36,7 +36,9 @@ def read_step(text: str) -> list[str]:
             return words
     except ValueError:
         pass
-    raise ValueError(f"{text!r} is no repair; write 'swap A B', 'invert A' or 'scale A FACTOR', quoting any label with a space")
+    raise ValueError(
+        f"{text!r} is no repair; write 'swap A B', 'invert A' or 'scale A FACTOR', quoting any label with a space"
+    )
 
 
 def as_options(steps: Iterable[str]) -> str:
@@ -96,7 +98,9 @@ def _row_of(info: StreamInfo, label: str) -> int:
     for fold in (str, label_key):
         if fold(label) in (folded := [fold(known) for known in info.labels]):
             return folded.index(fold(label))
-    raise InputError(f"Cannot rewire lead {label!r}: there is none of that name. Choose from {list_labels(info.labels)}.")
+    raise InputError(
+        f"Cannot rewire lead {label!r}: there is none of that name. Choose from {list_labels(info.labels)}."
+    )
 
 
 def _limb_swap(info: StreamInfo, first: int, second: int) -> Floats:

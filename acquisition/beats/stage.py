@@ -8,6 +8,7 @@ from acquisition.beats.cutter import BeatCutter, Draft
 from acquisition.beats.cycles import Cycles
 from acquisition.beats.detector import Detection, Detector
 from acquisition.beats.envelope import Envelope
+from acquisition.beats.families import Families
 from acquisition.beats.overruling import Overruling
 from acquisition.conditioning.leads import Leads
 from torsomap_core.frames.beats import Average, Beat, Cycle
@@ -49,6 +50,11 @@ class BeatStage:
         """Start every average afresh. Those that end here, and have not been given yet, are returned."""
         self._cutter.reset_sample = sample
         return self._cycles.reset_averages(sample)
+
+    def forget_shapes(self, sample: int) -> list[Average]:
+        """The leads mean something else from here on: as ``reset_averages``, and every family starts afresh too."""
+        self._cutter.families = Families()
+        return self.reset_averages(sample)
 
     def final_averages(self) -> list[Average]:
         return self._cycles.final_averages()

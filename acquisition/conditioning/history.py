@@ -65,6 +65,7 @@ class History:
         self._faults = Ring(info.n_leads, info.samples_in(KEPT_MS), np.uint8)
         self.stop = self._faultless_from = 0
         self._latest_uv = np.zeros((info.n_leads, 1), np.float32)
+        self._rewired: tuple[Integers, Integers, Floats] | None = None
 
     @property
     def start(self) -> int:
@@ -78,6 +79,12 @@ class History:
         self._potentials.restart(sample)
         self._faults.restart(sample)
         self.stop = self._faultless_from = sample
+
+    def rewire(self, matrix: Floats) -> None:
+        """From now on keep ``(n_leads, n_leads)`` ``matrix`` times the samples that are appended."""
+        rows = np.flatnonzero((matrix != np.eye(len(matrix))).any(axis=1))
+        sources = np.flatnonzero(matrix[rows].any(axis=0))
+        self._rewired = (rows, sources, matrix[np.ix_(rows, sources)].astype(np.float32)) if len(rows) else None
 
     def convert(self, counts: Counts) -> tuple[Floats, Integers | None]:
         """``(n_channels, n)`` counts to ``(n_leads, n)`` float32 microvolts and their faults, None if there is none."""
@@ -100,9 +107,15 @@ class History:
         elif faults.any():
             self._faultless_from = self.arrived + faults.shape[1]
             potentials_uv = self._hold_missing(potentials_uv, faults)
+        self._latest_uv = potentials_uv[:, -1:].copy()
+        if self._rewired is not None:
+            rows, sources, weights = self._rewired
+            potentials_uv, faults = potentials_uv.copy(), faults.copy()
+            potentials_uv[rows] = weights @ potentials_uv[sources]
+            if faults.any():
+                faults[rows] = [faults[sources[used]].max(axis=0) for used in weights != 0]
         self._potentials.append(potentials_uv)
         self._faults.append(faults)
-        self._latest_uv = potentials_uv[:, -1:].copy()
         return potentials_uv
 
     def bridge(self, n_samples: int, next_uv: Floats) -> Floats:

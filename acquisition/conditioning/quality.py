@@ -39,6 +39,7 @@ class LeadQuality:
         self._excluded = {self._row_of(label) for label in excluded}
         self._off: set[int] = set()
         self._findings: Findings = {}
+        self._miswired: Findings = {}
         self._clean_stretches = np.zeros(n_leads, int)
         self._ranges_uv: deque[Floats] = deque(maxlen=4)
         self._levels_uv: deque[Floats] = deque(maxlen=3)
@@ -63,6 +64,11 @@ class LeadQuality:
             if marker.kind is MarkerKind.LEAD_ON:
                 self._findings[row] = LeadState.OFF, "settling after contact returned"
                 self._clean_stretches[row] = 0
+        self._settle(sample)
+
+    def set_miswired(self, causes: dict[int, str], sample: int) -> None:
+        """Take these rows out as miswired, and give any others back."""
+        self._miswired = {row: (LeadState.MISWIRED, cause) for row, cause in causes.items()}
         self._settle(sample)
 
     def judge(self, stop: int, potentials_uv: Floats, faults: Integers | None, survey: Survey | None) -> None:
@@ -96,7 +102,8 @@ class LeadQuality:
 
     def _settle(self, sample: int) -> None:
         verdicts = (
-            self._findings
+            self._miswired
+            | self._findings
             | dict.fromkeys(self._off, (LeadState.OFF, "the amplifier reports no contact"))
             | dict.fromkeys(self._excluded, (LeadState.EXCLUDED, "excluded by the user"))
         )

@@ -7,21 +7,26 @@ _ENDS = {end: begin for begin, end in _ENDED_BY.items()}
 
 
 class LeadStates:
-    """Which leads are off or excluded, after the markers seen so far."""
+    """Which leads are off, excluded or rewired, after the markers seen so far."""
 
     def __init__(self) -> None:
         self._in_force: dict[tuple[MarkerKind, str], None] = {}
+        self._rewiring = ""
 
     def note(self, marker: Marker) -> None:
         if marker.kind in _ENDED_BY:
             self._in_force[marker.kind, marker.text] = None
         elif marker.kind in _ENDS:
             self._in_force.pop((_ENDS[marker.kind], marker.text), None)
+        elif marker.kind is MarkerKind.REWIRE:
+            self._rewiring = marker.text
 
     def restated(self, sample: int) -> list[Marker]:
         """Markers that set the same states up afresh."""
-        return [Marker(sample, kind, label) for kind, label in self._in_force]
+        rewired = [Marker(sample, MarkerKind.REWIRE, self._rewiring)] if self._rewiring else []
+        return [*rewired, *(Marker(sample, kind, label) for kind, label in self._in_force)]
 
     def lifted(self, sample: int) -> list[Marker]:
         """Markers that end them all."""
-        return [Marker(sample, _ENDED_BY[kind], label) for kind, label in self._in_force]
+        restored = [Marker(sample, MarkerKind.REWIRE)] if self._rewiring else []
+        return [*restored, *(Marker(sample, _ENDED_BY[kind], label) for kind, label in self._in_force)]

@@ -1,5 +1,8 @@
 """Looks at the wiring every few seconds, takes miswired leads out, and carries out repairs."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
 import numpy as np
 
 from acquisition.conditioning.leads import Leads
@@ -7,7 +10,7 @@ from acquisition.wiring.electrodes import Electrodes
 from acquisition.wiring.faults import Miswiring, as_doubts
 from acquisition.wiring.limbs import Limbs
 from torsomap_core.arrays import Flags, Floats
-from torsomap_core.frames.beats import Beat, LeadState
+from torsomap_core.frames.beats import Average, Beat, Cycle, LeadState
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.rewiring import as_marker_text, rewiring_matrix
 from torsomap_core.settings.conditioning import ConditioningSettings
@@ -29,13 +32,13 @@ def wave_uv(potentials_uv: Floats) -> Floats:
 
 
 class WiringCheck:
-    """Give it every beat as soon as it is cut."""
+    """Gathers beats, and acts only at the reviews of the leads, so that block size changes nothing."""
 
     def __init__(self, info: StreamInfo, leads: Leads, settings: ConditioningSettings) -> None:
         self._info, self._leads, self._settings = info, leads, settings
-        self._limbs = Limbs(info)
         self._steps: tuple[str, ...] = ()
         self._n_suggested = 0
+        self._matrix: Floats | None = None
         self._forget()
         self.rewire(settings.rewire)
 
@@ -48,34 +51,44 @@ class WiringCheck:
     def rewire(self, steps: tuple[str, ...]) -> None:
         """Repair the samples from here on, and judge the leads afresh."""
         if steps or self._steps:
-            self._leads.history.rewire(rewiring_matrix(self._info, steps))
-            self._steps = steps
+            matrix, mains = rewiring_matrix(self._info, steps), self._leads.mains
+            change = matrix if self._matrix is None else matrix @ np.linalg.pinv(self._matrix)
+            mains.hum = replace(mains.hum, phasors_uv=change @ mains.hum.phasors_uv)
+            self._leads.history.rewire(matrix)
+            self._steps, self._matrix = steps, matrix
             self._forget()
             self._announce([])
 
-    def add(self, beat: Beat) -> str:
+    def watch(self, frames: Iterable[Beat | Cycle | Average]) -> Iterator[Beat | Cycle | Average]:
+        """Pass the frames on, and keep the usual beats among them for the next review."""
+        for frame in frames:
+            wanted = self._settings.wiring != "off" and frame.first_sample >= self._rest_until
+            if wanted and isinstance(frame, Beat) and not (frame.family or frame.flaw):
+                self._beats.append(frame)
+            yield frame
+
+    def review(self) -> str:
         """Gives the text of a ``rewire`` marker when there is a new repair to accept unasked; else nothing."""
-        if self._settings.wiring == "off" or beat.family or beat.flaw or beat.fiducial_sample < self._rest_until:
-            return ""
-        if (waves := self._cut(beat)) is not None:
-            self._round.append(waves)
+        self._round += filter(None, map(self._cut, self._beats))
+        self._beats = []
         if len(self._round) < ROUND_BEATS:
             return ""
         p_uv, qrs_uv, quiet_uv, sound = zip(*self._round, strict=True)
         self._round = []
         mean_uv, all_sound = np.mean(qrs_uv, axis=0), np.all(sound, axis=0)
         found = self._limbs.find(np.mean(p_uv, axis=0), mean_uv, all_sound)
-        found = found or self._electrodes.find(mean_uv, np.hstack(quiet_uv), all_sound)
+        found = found or self._electrodes.find(mean_uv, np.stack(quiet_uv, axis=1), all_sound)
         # An artefact, or a cable moved during the round, can look like a fault. At the start only an exact fit counts.
         exact = self._previous is None and all(fault.kind in ("swapped", "inverted", "copied") for fault in found)
         confirmed, self._previous = exact or found == self._previous, found
         if not confirmed:
             return ""
-        self._rest_until = beat.fiducial_sample + self._info.samples_in(_REST_MS)
+        self._rest_until = self._leads.history.stop + self._info.samples_in(_REST_MS)
         return self._announce(found) if found != self._standing else ""
 
     def _forget(self) -> None:
-        self._electrodes = Electrodes(self._info)
+        self._limbs, self._electrodes = Limbs(self._info), Electrodes(self._info)
+        self._beats: list[Beat] = []
         self._round: list[tuple[Floats, Floats, Floats, Flags]] = []
         self._previous: list[Miswiring] | None = None
         self._standing: list[Miswiring] = []
@@ -95,7 +108,12 @@ class WiringCheck:
         p_uv = wave_uv(recorded_uv[:, : samples_in(_P_MS[1] - _P_MS[0])]) if self._limbs.rows else qrs_uv[:, :0]
         miswired = np.array([state is LeadState.MISWIRED for state in leads.quality.states])
         returning = leads.quality.good & (leads.quality.good_since > beat.first_sample)
-        return p_uv, qrs_uv, recorded_uv[:, offset + samples_in(_QUIET_MS[0]) - start :], beat.good | miswired | returning
+        return (
+            p_uv,
+            qrs_uv,
+            recorded_uv[:, offset + samples_in(_QUIET_MS[0]) - start :],
+            beat.good | miswired | returning,
+        )
 
     def _announce(self, faults: list[Miswiring]) -> str:
         self._standing = faults
@@ -103,7 +121,12 @@ class WiringCheck:
         self._leads.quality.set_miswired(causes, self._leads.history.stop)
         doubts = as_doubts(self._info, faults, self._steps)
         self._leads.doubts.set("wiring", doubts)
-        if self._settings.wiring != "repair" or not doubts or not doubts[0].repair or self._n_suggested >= _MOST_REPAIRS:
+        if (
+            self._settings.wiring != "repair"
+            or not doubts
+            or not doubts[0].repair
+            or self._n_suggested >= _MOST_REPAIRS
+        ):
             return ""
         self._n_suggested += 1
         return as_marker_text(doubts[0].repair)

@@ -4,18 +4,18 @@ import numpy as np
 
 from torsomap_core.arrays import Floats
 
-_SAME_QRS = 0.02  # of its size; electrodes 2 cm apart on the back differ by more
-_SAME_NOISE = 0.25  # of their noise power may differ, as each channel adds its own
+_SAME_QRS = 0.015  # of its size: two channels' gains differ by less. Neighbours can be as alike, so noise decides
+_SAME_NOISE = 0.1  # of their noise power may differ, as each channel adds its own; neighbours differ by 0.3 or more
 _FEWEST = 4
 
 
 def find_copies(qrs_uv: Floats, quiet_uv: Floats) -> list[list[int]]:
-    """Groups of rows that share both their ``(n, n_times)`` QRS and the noise of a quiet stretch."""
+    """Groups of rows that share both their ``(n, n_times)`` QRS and the noise of ``(n, n_beats, n_samples)`` quiet stretches."""
     if len(qrs_uv) < _FEWEST:
         return []
     same = np.triu(_differences(qrs_uv) < _SAME_QRS**2, 1)
     if same.any():
-        same &= _differences(np.diff(quiet_uv, axis=1)) < _SAME_NOISE
+        same &= _differences(np.diff(quiet_uv, 2).reshape(len(quiet_uv), -1)) < _SAME_NOISE
     groups: list[list[int]] = []
     for row in np.flatnonzero(same.any(axis=1)).tolist():
         if not any(row in group for group in groups):

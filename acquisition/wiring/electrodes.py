@@ -32,7 +32,7 @@ class Electrodes:
         self._latest: tuple[Integers, Arrangement, list[Miswiring]] | None = None
 
     def find(self, qrs_uv: Floats, quiet_uv: Floats, sound: Flags) -> list[Miswiring]:
-        """Both arrays are ``(n_leads, n_times)``, against the recorded reference."""
+        """``(n_leads, n_times)`` and ``(n_leads, n_beats, n_samples)``, against the recorded reference."""
         info, rows = self._info, np.flatnonzero(sound & self._info.is_electrode)
         groups = [rows[group].tolist() for group in find_copies(qrs_uv[rows], quiet_uv[rows])]
         copied = [row for group in groups for row in group]

@@ -4,6 +4,8 @@ A swap among RA, LA and LL leaves the chest leads as they were, and V5 and V6 lo
 can turn the QRS against them, but seldom the P wave too. LA swapped with LL gives a plausible ECG, and is not found.
 """
 
+from collections import deque
+
 import numpy as np
 
 from acquisition.wiring.faults import Miswiring
@@ -14,7 +16,8 @@ from torsomap_core.rewiring import LIMBS, limb_lead_rows, step
 
 # Cosines with the lateral chest leads. Sound records have 0.9 in both waves, and rarely under 0 in either.
 _OPPOSED_P, _UNLIKE_QRS = -0.5, 0.2
-_CLEAR_P_SHARE = 0.25  # of the largest limb lead's P wave; a lead at right angles to it may have either sign
+_CLEAR_P_SHARE = 0.3  # of the largest limb lead's P wave: an axis beyond 105 degrees, which vertical hearts lack
+_P_ROUNDS = 3  # a P wave is small, so it is averaged over more beats than the QRS
 _SILENT_SHARE = 0.04  # of the largest limb lead's QRS: a lead between the two legs
 _EINTHOVEN = np.array([[-1, 1, 0], [-1, 0, 1], [0, -1, 1]], float)
 _NAMES = ("right arm", "left arm", "left leg")
@@ -34,19 +37,21 @@ class Limbs:
         complete = self._lateral and len(sums) >= 2 and np.linalg.matrix_rank(matrix) >= 2 + self._are_electrodes
         self.rows = list(sums) if complete else []
         self._to_limbs = np.linalg.pinv(matrix)
+        self._p_waves_uv: deque[Floats] = deque(maxlen=_P_ROUNDS)
 
     def find(self, p_uv: Floats, qrs_uv: Floats, sound: Flags) -> list[Miswiring]:
         """From the ``(n_leads, n_times)`` stretch before the QRS, and the QRS."""
         if not self.rows or not sound[self.rows + self._lateral].all():
             return []
-        waves = [self._limbs_and_lateral(wave_uv) for wave_uv in (p_uv, qrs_uv)]
+        self._p_waves_uv.append(p_uv)
+        waves = [self._limbs_and_lateral(wave_uv) for wave_uv in (np.mean(self._p_waves_uv, axis=0), qrs_uv)]
         sizes_uv = np.ptp(_EINTHOVEN @ waves[1][0], axis=1)
         if sizes_uv.min() < _SILENT_SHARE * sizes_uv.max():
             lead = "I" * (1 + int(sizes_uv.argmin()))
             return [Miswiring("limbs", tuple(self.rows), f"lead {lead} is silent, as when an arm's cable is on a leg")]
         p_cosines, qrs_cosines = (_cosines(*wave) for wave in waves)
         p_sizes_uv = np.linalg.norm(_EINTHOVEN @ waves[0][0], axis=1)
-        clear = p_sizes_uv[:2] > _CLEAR_P_SHARE * p_sizes_uv.max()
+        clear = -p_cosines * p_sizes_uv[:2] > _CLEAR_P_SHARE * p_sizes_uv.max()
         if not (clear & (p_cosines < _OPPOSED_P) & (qrs_cosines < _UNLIKE_QRS)).any():
             return []
         order = max(

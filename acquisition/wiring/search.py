@@ -78,7 +78,9 @@ class Arrangement:
         weights = np.abs(self.whole[row]) / np.sqrt(np.diag(self.whole)) * self.used
         weights[row] = 0
         around = weights @ self.misfits / weights.sum()
-        return float((1 + (around + (self.misfits[row] if self.used[row] else 2 * around)) / 2) / self.recorded.shape[1])
+        return float(
+            (1 + (around + (self.misfits[row] if self.used[row] else 2 * around)) / 2) / self.recorded.shape[1]
+        )
 
     def roughness(self, whitener: Floats) -> float:
         maps = self.maps_uv @ whitener

@@ -29,6 +29,7 @@ class LeadState(StrEnum):
     NOISY = "noisy"
     MAINS = "mains"
     EXCLUDED = "excluded"
+    MISWIRED = "miswired"
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,6 +143,7 @@ class MarkerKind(StrEnum):
     EXCLUDE = "exclude"  # by the user
     INCLUDE = "include"
     RESET_AVERAGE = "reset_average"
+    REWIRE = "rewire"  # text is the whole repair in force from here, a step on each line
 
 
 @dataclass(frozen=True)

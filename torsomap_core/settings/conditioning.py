@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from torsomap_core.rewiring import read_step, step
 from torsomap_core.settings.base import SettingsGroup
 
 
@@ -16,3 +17,14 @@ class ConditioningSettings(SettingsGroup):
     )
     average_beats: int = Field(default=10, ge=1, le=100, description="Like beats in a family's running average.")
     exclude: tuple[str, ...] = Field(default=(), description="Labels of leads to leave out from the start.")
+    wiring: Literal["check", "repair", "off"] = Field(
+        default="check", description="Name miswired leads and leave them out; also accept each repair; or do neither."
+    )
+    rewire: tuple[str, ...] = Field(
+        default=(), description="Repairs, in order: 'swap A B', 'invert A' or 'scale A FACTOR'."
+    )
+
+    @field_validator("rewire")
+    @classmethod
+    def _refuse_unknown_steps(cls, steps: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(step(*read_step(text)) for text in steps)
