@@ -42,6 +42,14 @@ class WiringCheck:
         self._forget()
         self.rewire(settings.rewire)
 
+    def _forget(self) -> None:
+        self._limbs, self._electrodes = Limbs(self._info), Electrodes(self._info)
+        self._beats: list[Beat] = []
+        self._round: list[tuple[Floats, Floats, Floats, Flags]] = []
+        self._previous: list[Miswiring] | None = None
+        self._standing: list[Miswiring] = []
+        self._rest_until: float = -np.inf
+
     def steps_for(self, marker_text: str) -> tuple[str, ...] | None:
         """The steps in force after a marker, or None if it changes nothing. Those of the settings always hold."""
         given, marked = self._settings.rewire, tuple(marker_text.splitlines())
@@ -85,14 +93,6 @@ class WiringCheck:
             return ""
         self._rest_until = self._leads.history.stop + self._info.samples_in(_REST_MS)
         return self._announce(found) if found != self._standing else ""
-
-    def _forget(self) -> None:
-        self._limbs, self._electrodes = Limbs(self._info), Electrodes(self._info)
-        self._beats: list[Beat] = []
-        self._round: list[tuple[Floats, Floats, Floats, Flags]] = []
-        self._previous: list[Miswiring] | None = None
-        self._standing: list[Miswiring] = []
-        self._rest_until = -np.inf
 
     def _cut(self, beat: Beat) -> tuple[Floats, Floats, Floats, Flags] | None:
         """P wave, QRS, a quiet stretch, and the leads to judge. From the history, as a beat lacks miswired leads."""
