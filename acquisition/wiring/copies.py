@@ -10,7 +10,7 @@ _FEWEST = 4
 
 
 def find_copies(qrs_uv: Floats, quiet_uv: Floats) -> list[list[int]]:
-    """Groups of rows that share both their ``(n, n_times)`` QRS and the noise of ``(n, n_beats, n_samples)`` quiet stretches."""
+    """Groups of rows alike in their ``(n, n_times)`` QRS and in ``(n, n_beats, n_samples)`` of noise."""
     if len(qrs_uv) < _FEWEST:
         return []
     same = np.triu(_differences(qrs_uv) < _SAME_QRS**2, 1)

@@ -56,7 +56,7 @@ class Electrodes:
             faults = self._name(rows, end)
             for group in groups:
                 faults.append(self._copy(group, _misplaced(group, rows, end)))
-            for at in np.flatnonzero(~end.used & ~np.isin(rows, copied)):
+            for at in np.flatnonzero(~end.used & ~np.isin(rows, copied)).tolist():
                 if np.linalg.norm(end.departure_uv(at)) > _STRAY_SHARE * np.median(sizes_uv):
                     cause = f"{info.labels[rows[at]]} is unlike its neighbours in the layout"
                     faults.append(Miswiring("stray", (int(rows[at]),), cause))
@@ -93,7 +93,7 @@ class Electrodes:
             moved = tuple(sorted(int(rows[at]) for pair in pairs for at in pair))
             steps = tuple(step("swap", labels[first], labels[second]) for first, second in pairs)
             faults.append(Miswiring("swapped", moved, _swap_cause(labels, pairs), steps))
-        for at in np.flatnonzero(end.factors != 1):
+        for at in np.flatnonzero(end.factors != 1).tolist():
             label, factor, row = labels[at], _rounded(end.factors[at]), (int(rows[at]),)
             if factor == -1:
                 faults.append(Miswiring("inverted", row, f"{label} is inverted", (step("invert", label),)))
