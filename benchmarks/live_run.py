@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,15 +63,15 @@ def watch_demo(seconds: float, n_leads: int, rate_hz: float, *flags: str) -> Wat
 
 def _watch(demo: subprocess.Popen[str], seconds: float) -> dict[str, np.ndarray]:
     supervisor = psutil.Process(demo.pid)
-    nodes = {"supervisor": supervisor, **{child.cmdline()[-1]: child for child in supervisor.children()}}
-    rows: dict[str, list[tuple[float, float, float]]] = {role: [] for role in nodes}
+    rows: defaultdict[str, list[tuple[float, float, float]]] = defaultdict(list)
     started = time.monotonic()
     while (elapsed_s := time.monotonic() - started) < seconds - 0.5 and demo.poll() is None:
-        for role, node in nodes.items():
-            if node.is_running():
+        for node in (supervisor, *supervisor.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess, IndexError):  # it has just ended
+                role = "supervisor" if node is supervisor else node.cmdline()[-1]
                 rows[role].append((elapsed_s, sum(node.cpu_times()[:2]), node.memory_info().rss / 1e6))
         time.sleep(_SAMPLE_PERIOD_S)
-    return {role: np.array(values) for role, values in rows.items()}
+    return {role: np.array(values) for role, values in rows.items() if len(values) > 1}
 
 
 def _onsets_s(table: Path) -> np.ndarray:

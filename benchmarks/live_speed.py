@@ -5,7 +5,7 @@ import argparse
 from benchmarks.live_run import watch_demo
 from benchmarks.markdown import print_head, print_row
 
-NODES = ("acquisition", "processing")
+NODES = ("acquisition", "processing", "processing.heavy_worker")
 
 
 def main() -> None:
