@@ -193,7 +193,7 @@ class SurfaceMap(SurfacePanel):
         field, image = self._shown
         here = image[int((y - bottom) / (top - bottom) * len(image)), int((x - left) / (right - left) * image.shape[1])]
         digits = 0 if peak(image) >= 100 else 1 if peak(image) >= 5 else 2
-        lines = [figure_text(here, field.unit, digits=digits)] if np.isfinite(here) else []
+        lines = [f"Here: {figure_text(here, field.unit, digits=digits)}"] if np.isfinite(here) else []
         if (lead := self.lead_at(x, y)) is not None:
             value = figure_text(field.values[lead], field.unit, digits=digits) if field.usable[lead] else "not used"
             lines.append(f"{self._display.info.labels[lead]}: {value}")

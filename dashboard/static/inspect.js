@@ -8,16 +8,23 @@ let hovered = null;
 let nHovers = 0;
 
 function addZoom(card) {
-  const made = plotsByCard.get(card), {plot} = made, closeUp = {made, whole: {}, zoomed: null, picture: null, setting: false};
+  const made = plotsByCard.get(card), {plot} = made, closeUp = {card, made, whole: {}, zoomed: {}, picture: null};
   const wheel = new Bokeh.WheelZoomTool({maintain_focus: false});
   plot.add_tools(wheel, new Bokeh.PanTool());
   plot.toolbar.active_scroll = wheel;
   plot.on_event(Bokeh.require("core/bokeh_events").RangesUpdate, () => {
-    const spans = {x: [plot.x_range.start, plot.x_range.end], y: [plot.y_range.start, plot.y_range.end]};
-    closeUp.zoomed = Object.fromEntries(Object.entries(spans).filter(([name, span]) => `${span}` !== `${closeUp.whole[name]}`));
+    const spans = Object.entries(closeUp.whole).map(([name, whole]) => [name, plot[`${name}_range`], whole[1] - whole[0]]);
+    const narrowed = spans.filter(([, {start, end}, length]) => end - start < 0.999 * length);
+    setZoom(closeUp, Object.fromEntries(narrowed.map(([name, {start, end}]) => [name, [start, end]])));
   });
   for (const range of [plot.x_range, plot.y_range]) range.change.connect(() => repaint(closeUp));
   closeUps.set(card, closeUp);
+  setZoom(closeUp, {});
+}
+
+function setZoom(closeUp, zoomed) {
+  closeUp.zoomed = zoomed;
+  byId(`${closeUp.card}-card`).toggleAttribute("data-zoomed", Object.keys(zoomed).length > 0);
 }
 
 // A map's colours and contours are on canvases of their own, which Bokeh does not move.
@@ -27,28 +34,28 @@ function repaint({made, picture}) {
 }
 
 // The user's zoom holds from beat to beat, so that the same detail can be followed.
-function frameAgain(closeUp) {
-  for (const [name, [low, high]] of Object.entries(closeUp.whole)) {
-    const [start, end] = closeUp.zoomed?.[name] ?? [low, high];
-    closeUp.made.plot[`${name}_range`].setv({start, end, bounds: [Math.min(low, start), Math.max(high, end)]});
+function frameAgain({made, whole, zoomed}) {
+  for (const [name, [low, high]] of Object.entries(whole)) {
+    const [start, end] = zoomed[name] ?? [low, high], range = made.plot[`${name}_range`];
+    const bounds = [Math.min(low, start), Math.max(high, end)];
+    if (`${[start, end, bounds]}` !== `${[range.start, range.end, range.bounds]}`) range.setv({start, end, bounds});
   }
 }
 
-document.addEventListener("packet", ({detail: {plots}}) => {
-  for (const [card, {plan, tables = {}, x, y}] of Object.entries(plots)) {
-    if (OWN_POINTER.includes(card) || card in drawers) continue;
-    if (plan) addZoom(card);
-    const closeUp = closeUps.get(card);
-    closeUp.picture = Object.values(tables).find((table) => table.pixels && table.size[2] > 1) ?? closeUp.picture;
-    Object.assign(closeUp.whole, x && {x}, y && {y});
-    if (x || y) frameAgain(closeUp);
-    if (closeUp.zoomed) repaint(closeUp);
-  }
-});
+function drawZoomable(card, {x, y, ...plot}) {
+  drawPlot(card, plot.plan ? {x, y, ...plot} : plot, askPointer);
+  if (plot.plan) addZoom(card);
+  const closeUp = closeUps.get(card);
+  closeUp.picture = Object.values(plot.tables ?? {}).find((table) => table.pixels && table.size[2] > 1) ?? closeUp.picture;
+  Object.assign(closeUp.whole, x && {x}, y && {y});
+  frameAgain(closeUp);
+}
 
 document.addEventListener("dblclick", ({target}) => {
   const closeUp = closeUps.get(target.closest(".plot")?.closest(".card").dataset.card);
-  if (closeUp) frameAgain(Object.assign(closeUp, {zoomed: null}));
+  if (closeUp === undefined) return;
+  setZoom(closeUp, {});
+  frameAgain(closeUp);
 });
 
 // For a plot with axes: the nearest of its points, in the axes' own words.
@@ -108,6 +115,8 @@ for (const card of document.querySelectorAll("section .card:has(.stage)")) {
   const button = Object.assign(document.createElement("button"), {className: "enlarge", textContent: "⤢", title: "Enlarge, or put back"});
   button.setAttribute("aria-label", "Enlarge");
   button.addEventListener("click", () => enlarge(card));
-  card.querySelector("figcaption").append(button);
+  card.append(button);
+  const name = card.dataset.card;
+  if (!OWN_POINTER.includes(name)) drawers[name] ??= (plot) => drawZoomable(name, plot);
 }
 window.addEventListener("hashchange", () => enlarge(null));

@@ -11,7 +11,8 @@ const ASKS = {
   r: ["raw", "other"], c: ["callipers"], x: ["fix-reject"],
 };
 const DOINGS = {
-  e: () => byId("correct").click(), g: () => byId("go").focus(), "?": () => byId("help").click(), Escape: () => enlarge(null),
+  e: () => byId("correct").click(), o: () => byId("fold").click(),
+  g: () => byId("go").focus(), "?": () => byId("help").click(), Escape: () => enlarge(null),
 };
 const qrsLines = {};
 let stretchField = null;
@@ -35,10 +36,8 @@ document.addEventListener("keydown", (event) => {
 
 // A control that keeps the focus would take the keys.
 let byPointer = false;
-document.addEventListener("pointerdown", ({target}) => {
-  byPointer = true;
-  if (target.closest(".plot")) document.activeElement.blur();
-}, true);
+document.addEventListener("pointerdown", () => byPointer = true, true);
+document.addEventListener("pointerup", ({target}) => target.closest(".plot") && setTimeout(() => document.activeElement.blur()), true);
 document.addEventListener("keydown", () => byPointer = false, true);
 document.addEventListener("change", ({target}) => byPointer && target.dataset.ask && target.blur());
 setters.options = (select) => {
@@ -65,6 +64,7 @@ function openDrawer(open) {
   fitAll();
 }
 byId("correct").addEventListener("click", () => openDrawer(byId("drawer").hidden));
+byId("fold").addEventListener("click", ({target}) => target.ariaExpanded = target.ariaExpanded !== "true");
 byId("figure-format").addEventListener("input", ({target}) => target.value === ".gif" && (byId("figure-kind").value = "map"));
 byId("figure-kind").addEventListener("input", () => byId("figure-format").value === ".gif" && (byId("figure-format").value = ".svg"));
 document.addEventListener("focusin", ({target}) => stretchField = target.id.includes("stretch") && target.matches("input") ? target : stretchField);

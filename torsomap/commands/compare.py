@@ -16,7 +16,7 @@ def compare(
     b: Annotated[str, typer.Option("--b", metavar="START-STOP", help="B's stretch.")] = "",
     allow: review_options.Allow = None,
 ) -> None:
-    """Report two visits, or two stretches of one, side by side."""
+    """Report two visits, or two stretches, side by side."""
     from torsomap.review.comparison import Pair
     from torsomap.review.page.pair_panels import stretch_name, table_rows
     from torsomap.review.page.pair_report import pair_report

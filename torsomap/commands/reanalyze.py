@@ -17,7 +17,7 @@ def reanalyze(
         Path | None, typer.Option(hidden=True, help="For the review page: only write there, and print the share done.")
     ] = None,
 ) -> None:
-    """Analyse a result folder's recording again, with its corrections.
+    """Analyse a result folder again, with its corrections.
 
     The settings are those of the run. The old results move to previous/N in the folder.
     """

@@ -30,7 +30,7 @@ def review(
     config: options.Config = None,
     overrides: options.Overrides = None,
 ) -> None:
-    """Open a finished run: find any beat, correct it, compare it, and take figures away."""
+    """Open a finished run: find any beat, correct it, export it."""
     from contextlib import ExitStack, closing
 
     from torsomap.console import open_browser

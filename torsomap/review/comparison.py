@@ -68,6 +68,9 @@ class Pair:
             for side, run in sides.items()
             for doubt in run.summary.get("doubts", ())
         ]
+        for side, stretch in (("A", self.a), ("B", self.b)):
+            if stretch.saecg is not None and stretch.saecg.verdict is Verdict.INDETERMINATE:
+                cautions.append(f"The averaged ECG of {side} gives no figures: {stretch.saecg.reason}.")
         if a is not b:
             ours, theirs = (_flat(run.settings.model_dump(include=set(_SETTINGS_THAT_MATTER))) for run in (a, b))
             if differing := [name for name in ours if ours[name] != theirs[name]]:
@@ -94,6 +97,17 @@ def _figures(stretch: Stretch) -> Iterator[tuple[str, str, int, float]]:
     present, usual = columns["late_verdict"] == Verdict.PRESENT, columns["family"] == stretch.average.family
     n_judged = int((columns["late_verdict"] != Verdict.INDETERMINATE).sum())
     sample_ms = 1000 / stretch.run.info.rate_hz
+    for name, title, unit, digits in (
+        ("fqrs_ms", "filtered QRS", "ms", 0),
+        ("las40_ms", "LAS40", "ms", 0),
+        ("rms40_uv", "RMS40", "µV", 1),
+        ("noise_uv", "noise", "µV", 2),
+        ("n_beats", "beats", "", 0),
+    ):
+        # An indeterminate average has figures too, but noise has set them, and their difference would mislead.
+        sound = name in ("noise_uv", "n_beats") or (saecg is not None and saecg.verdict is not Verdict.INDETERMINATE)
+        value = getattr(saecg, name, None) if sound else None
+        yield f"Averaged ECG: {title}", unit, digits, math.nan if value is None else value
     yield "Beats", "", 0, len(present)
     yield "Beats judged", "", 0, n_judged
     yield "With a late potential", "%", 1, 100 * present.sum() / n_judged if n_judged else math.nan
@@ -102,15 +116,6 @@ def _figures(stretch: Stretch) -> Iterator[tuple[str, str, int, float]]:
     yield "Heart rate", "a minute", 0, 60_000 / _median(columns["rr_ms"])
     yield "QRS", "ms", 0, (waves.qrs_offset - waves.qrs_onset) * sample_ms
     yield "QT", "ms", 0, ((waves.t_offset or math.nan) - waves.qrs_onset) * sample_ms
-    for name, title, unit, digits in (
-        ("fqrs_ms", "filtered QRS", "ms", 0),
-        ("las40_ms", "LAS40", "ms", 0),
-        ("rms40_uv", "RMS40", "µV", 1),
-        ("noise_uv", "noise", "µV", 2),
-        ("n_beats", "beats", "", 0),
-    ):
-        value = getattr(saecg, name, None)
-        yield f"Averaged ECG: {title}", unit, digits, math.nan if value is None else value
     for measure in trended_measures():
         if measure.name != "rr_ms":
             yield f"Single beats: {measure.title}", measure.unit, 1, _median(columns[measure.name][usual])

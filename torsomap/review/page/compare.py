@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 
-from dashboard.figures.panel import sentence
+from dashboard.figures.panel import Span, sentence
 from dashboard.live.strip import Shown
 from torsomap.review.comparison import Pair
 from torsomap.review.page.desk import Desk, ReviewView
@@ -12,7 +12,7 @@ from torsomap.review.stretch import Stretch
 from torsomap.review.times import read_stretch_s
 from torsomap_core.errors import UnavailableError
 
-_USUAL_STRETCH_S = 120  # enough beats for an averaged ECG
+_USUAL_STRETCH_S = 300  # enough beats for an averaged ECG
 
 
 class Compare(ReviewView):
@@ -38,6 +38,11 @@ class Compare(ReviewView):
             raise UnavailableError("Averaging both…")
         return self._work.result()
 
+    @property
+    def stretches_s(self) -> dict[str, Span]:
+        shown = {side: run for side, run in self._runs.items() if run is self.desk.run}
+        return {side.upper(): read_stretch_s(self._stretches[side], run.span_s) for side, run in shown.items()}
+
     def ask(self, name: str, value: str) -> None:
         if name == "compared-map" and value in COMPARED_MAPS:
             self.desk.preferences.compared_map = value
@@ -60,7 +65,7 @@ class Compare(ReviewView):
             return shown | {"uncompared": {"text": sentence(str(error))}, "save-comparison": {"disabled": True}}
         if self.changed("pair", pair):
             self._maker = PairPanels(pair, self.desk.display.theme, preferences.choices.projection)
-            self.panels |= {f"pair_{name}": panel for name, panel in self._maker.signals().items()}
+            self.panels |= {f"pair_{name}": panel for name, panel in self._maker.overlays().items()}
             self._table: Shown = {"figures": {"cells": table_rows(pair)}, "cautions": {"text": " ".join(pair.cautions)}}
         if self.changed("maps", pair, preferences.compared_map):
             self.panels |= {f"pair_{side}": panel for side, panel in self._maker.maps(preferences.compared_map).items()}

@@ -113,4 +113,4 @@ def _pending_words(desk: Desk) -> str:
     if review.reanalysis is not None:
         return f"Analysing again: {100 * review.reanalysis.share:.0f} %"
     n_changes = max(len(set(review.corrections) ^ set(desk.run.applied)), 1)
-    return f"{n_changes} change{'s' * (n_changes > 1)} to the corrections not yet in these results"
+    return f"{n_changes} change{'s' * (n_changes > 1)} not yet in these results"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from dashboard.figures.display import Display
-from dashboard.figures.panel import Panel
+from dashboard.figures.panel import Panel, Span
 from dashboard.live.strip import Shown
 from dashboard.live.view import Choices
 from dashboard.state.rows import BeatRow
@@ -91,6 +91,11 @@ class ReviewView:
         self.desk = desk
         self.panels: dict[str, Panel] = {}
         self._drawn: dict[str, tuple[object, ...]] = {}
+
+    @property
+    def stretches_s(self) -> dict[str, Span]:
+        """What the overview is to shade, by name."""
+        return {}
 
     def update(self) -> Shown:
         raise NotImplementedError

@@ -8,7 +8,7 @@ import numpy as np
 from dashboard.figures.fields import late_field
 from dashboard.figures.maps import Colouring, Field, SurfaceMap, lead_map
 from dashboard.figures.micropotentials import LateCurve
-from dashboard.figures.panel import peak, sentence
+from dashboard.figures.panel import Span, peak, sentence
 from dashboard.figures.trends import Waterfall
 from dashboard.live.monitor import MOST_TRACES, N_WATERFALL_ROWS, SMALLEST_MAP_SCALE_UV
 from dashboard.live.strip import Shown
@@ -49,9 +49,8 @@ class Monitor(ReviewView):
         self._measured = ""
 
     @property
-    def window_s(self) -> tuple[float, float] | None:
-        """The stretch that is on the paper."""
-        return None if self.paper.caption.reason else (self.paper.ruler.start_s, self.paper.ruler.stop_s)
+    def stretches_s(self) -> dict[str, Span]:
+        return {} if self.paper.caption.reason else {"": (self.paper.ruler.start_s, self.paper.ruler.stop_s)}
 
     def ask(self, name: str, value: str) -> None:
         sheet, ruler = self._sheet, self.paper.ruler

@@ -1,6 +1,6 @@
 """The whole run in lanes: a per-beat figure, the verdicts, their burden, lead faults, gaps and markers."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from torsomap.review.stored import StoredRun
 from torsomap.review.stored_events import Event
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.corrections import AverageStretch, Correction, RejectStretch
+from torsomap_core.frames.beats import LeadState
 from torsomap_core.frames.micropotentials import Verdict
 from torsomap_core.measures import trended_measures
 
@@ -59,8 +60,14 @@ class Overview(Panel):
         self.words(theme.yellow, on=self._flags, size_px=9, text_align="left", x_offset=6)
         self._words = self.words(theme.muted, "x y text text_align", size_px=10)
         self._window = self.layer(
-            "Quad", "left right bottom top", level="overlay", fill_color=theme.ink, fill_alpha=0.16, line_color=None
+            "Quad",
+            "left right bottom top",
+            level="overlay",
+            fill_color=theme.ink,
+            fill_alpha=0.14,
+            line_color=theme.muted,
         )
+        self.words(theme.ink, on=self._window, level="overlay", size_px=13, text_align="left", text_baseline="top")
         self._cursor = self.lines(theme.yellow, level="overlay", line_width=1.5)
 
     def time_at(self, x: float) -> tuple[float, float]:
@@ -128,12 +135,13 @@ class Overview(Panel):
         )
         self.caption = Caption()
 
-    def point(self, time_s: float, window_s: Span | None) -> None:
-        """Mark the moment that the views show, and the stretch that the traces do."""
+    def point(self, time_s: float, stretches_s: Mapping[str, Span]) -> None:
+        """Mark the moment that the view shows, and its stretches with their names."""
         x = float(self._ruler.x([time_s])[0])
-        left, right = (x, x) if window_s is None else self._ruler.x(list(window_s)).tolist()
         self._cursor.set(xs=[[x, x]], ys=[[self._foot, self._top]])
-        self._window.set(left=[left], right=[right], bottom=[self._foot], top=[self._top])
+        edges = {name: self._ruler.x(list(span_s)).tolist() for name, span_s in stretches_s.items()}
+        rows = [(*xs, self._foot, self._top, xs[0] + 3, self._top, name) for name, xs in edges.items()]
+        set_rows(self._window, "left right bottom top x y text", rows)
 
     def read(self, x: float, y: float) -> str:
         (time_s, reach_s), run = self.time_at(x), self._run
@@ -200,9 +208,11 @@ class Overview(Panel):
         for verdict, (foot, top) in _VERDICT_BANDS.items():
             times_s = run.beats.times_s[rows[run.beats.columns["late_verdict"][rows] == verdict]]
             heights = (self._y("verdicts", foot), self._y("verdicts", top))
-            bars += [(x, x + 1, *heights, theme.verdict_colour(verdict)) for x in np.unique(ruler.x(times_s).round())]
+            bars += [
+                (x - 0.5, x + 0.5, *heights, theme.verdict_colour(verdict)) for x in np.unique(ruler.x(times_s).round())
+            ]
         spans = [
-            (fault.start_s, fault.stop_s, self._y("leads", 0), self._y("leads", 1), theme.state_colour(fault.state))
+            (fault.start_s, fault.stop_s, self._y("leads", 0), self._y("leads", 1), self._fault_colour(fault.state))
             for fault in run.events.faults_in(*self.span_s)
         ]
         spans.sort(key=lambda span: span[0] - min(span[1], run.span_s[1]))  # a long one must not hide a short one
@@ -215,6 +225,9 @@ class Overview(Panel):
             left, right = ruler.x([start_s, stop_s]).round().tolist()
             bars.append((left, max(right, left + 2), *rest))  # type: ignore[arg-type]
         set_rows(self._bars, "left right bottom top fill_color", list(dict.fromkeys(bars)))
+
+    def _fault_colour(self, state: LeadState) -> str:
+        return self.theme.state_colour(state) + "60" * (state is LeadState.EXCLUDED)
 
     def _draw_markers(self, letter_px: float) -> None:
         shown = {float(self._ruler.x([m.time_s])[0].round()): m for m in self._markers if self._ruler.holds(m.time_s)}

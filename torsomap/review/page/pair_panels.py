@@ -1,23 +1,25 @@
 """The figures of a comparison, for the page and for its report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from dashboard.figures import fields
-from dashboard.figures.cycles import Butterfly, CorrelationCurve, cycle_times_ms
+from dashboard.figures.cycles import CorrelationCurve, cycle_times_ms
 from dashboard.figures.display import Display, Scales
 from dashboard.figures.maps import Field, lead_map
-from dashboard.figures.micropotentials import SaecgPlot
-from dashboard.figures.panel import Panel, figure_text, peak, required
+from dashboard.figures.panel import Caption, Panel, Span, figure_text, peak, required, round_up
 from dashboard.figures.surfaces import Projection
 from dashboard.figures.theme import Theme
 from torsomap.review.comparison import Pair
 from torsomap.review.page.ruler import clock
 from torsomap.review.stretch import Stretch
+from torsomap_core.arrays import Floats
 from torsomap_core.frames.maps import INTERVALS
 
 COMPARED_MAPS = {**{interval: f"{interval} integral" for interval in INTERVALS}, "late": "Late potential"}
+_SAECG_SPAN_MS = (-30.0, 260.0)
 _SMALLEST_DIFFERENCE = 0.1  # of the maps' own scale: a difference that is next to nothing must not look large
 
 
@@ -28,12 +30,32 @@ def stretch_name(stretch: Stretch) -> str:
 
 def table_rows(pair: Pair) -> list[list[str]]:
     """Each figure's title, A, B, and B less A."""
-    rows = []
+    verdicts = ("–" if each.saecg is None else str(each.saecg.verdict) for each in (pair.a, pair.b))
+    rows = [["Averaged ECG: late potentials", *verdicts, ""]]
     for each in pair.figures:
         a, b = (round(value, each.digits) for value in (each.a, each.b))
         cells = [figure_text(value, digits=each.digits) for value in (a, b, b - a)]
         rows.append([", ".join(filter(None, [each.title, each.unit])), *cells[:2], "+" * int(b > a) + cells[2]])
     return rows
+
+
+class Overlay(Panel):
+    """A curve of A and one of B, in microvolts."""
+
+    def __init__(self, theme: Theme, x_label: str) -> None:
+        super().__init__(theme, x_label=x_label, y_label="µV")
+        self._curves = self.lines(theme.ink, "xs ys line_color line_width")
+        self._key = self.words(theme.ink, "x y text text_color", size_px=13, text_baseline="top")
+
+    def show(self, curves: Sequence[tuple[Floats, Floats]], span_ms: Span) -> None:
+        top_uv, colours = 1.03 * round_up(max(peak(ys) for _, ys in curves)), [self.theme.trace, self.theme.violet]
+        self.frame(x=span_ms, y=(0, top_uv))
+        self._curves.set(
+            xs=[xs for xs, _ in curves], ys=[ys for _, ys in curves], line_color=colours, line_width=[3, 1.3]
+        )
+        places = np.interp([0.85, 0.95], (0, 1), span_ms)
+        self._key.set(x=places, y=[top_uv] * 2, text=["A", "B"], text_color=colours)
+        self.caption = Caption()
 
 
 class PairPanels:
@@ -62,30 +84,23 @@ class PairPanels:
             panels["difference"].show(replace(self._difference(choice), reach=_SMALLEST_DIFFERENCE * reach))
         return dict(panels)
 
-    def signals(self) -> dict[str, Panel]:
-        """``beat_`` and ``saecg_`` of each side, and their ``likeness`` in time."""
-        pair, panels = self._pair, dict[str, Panel]()
-        times_ms = {side: cycle_times_ms(each.average, each.run.info.rate_hz) for side, each in self._sides.items()}
-        span_ms = (min(float(times[0]) for times in times_ms.values()), max(float(t[-1]) for t in times_ms.values()))
-        scales = self._displays["a"].scales
-        scales.limit("butterfly", max(peak(each.average.potentials_uv) for each in self._sides.values()) / 1000)
-        scales.locked = True
-        for side, stretch in self._sides.items():
-            panels[f"beat_{side}"] = beat = Butterfly(self._displays[side])
-            beat.show(stretch.average, span_ms)
-            note = f"{stretch.average.n_beats} beats of family {stretch.average.family}"
-            beat.caption = replace(beat.caption, note=note)
-            panels[f"saecg_{side}"] = saecg = SaecgPlot(self._displays[side])
-            with saecg.explaining():
-                saecg.show(required(stretch.saecg, stretch.run.findings.why_not("saecg", "No beat was averaged")))
-        scales.locked = False
-        tops = [panel.changes["y"][1] for name, panel in panels.items() if "saecg" in name and "y" in panel.changes]
-        for side in self._sides:
-            panels[f"saecg_{side}"].frame(y=(0, max(tops, default=1.0)))
-        panels["likeness"] = likeness = CorrelationCurve(self._displays["b"])
+    def overlays(self) -> dict[str, Panel]:
+        """Both averages' ``size`` in time, their maps' ``likeness``, and both averaged ECGs as ``saecg``."""
+        pair, theme = self._pair, self._displays["b"].theme
+        times_ms = [cycle_times_ms(each.average, each.run.info.rate_hz) for each in (pair.a, pair.b)]
+        span_ms = (min(float(times[0]) for times in times_ms), max(float(times[-1]) for times in times_ms))
+        size, saecg = Overlay(theme, "ms from QRS onset"), Overlay(theme, "ms from the filtered QRS onset")
+        sizes_uv = [
+            np.sqrt(np.mean(each.potentials_uv[each.good] ** 2, axis=0)) for each in (pair.a.average, pair.b.average)
+        ]
+        size.show(list(zip(times_ms, sizes_uv, strict=True)), span_ms)
+        size.caption = Caption(note=f"{pair.a.average.n_beats} and {pair.b.average.n_beats} beats")
+        with saecg.explaining():
+            saecg.show([_filtered_qrs(each) for each in (pair.a, pair.b)], _SAECG_SPAN_MS)
+        likeness = CorrelationCurve(self._displays["b"])
         with likeness.explaining():
-            likeness.show(times_ms["b"], replace(required(pair.comparison, pair.unlike), reference=""), span_ms)
-        return panels
+            likeness.show(times_ms[1], replace(required(pair.comparison, pair.unlike), reference=""), span_ms)
+        return {"size": size, "saecg": saecg, "likeness": likeness}
 
     def _difference(self, choice: str) -> Field:
         pair = self._pair
@@ -103,3 +118,9 @@ def _field(stretch: Stretch, choice: str) -> Field:
     if choice == "late":
         return Field("late", required(stretch.late_map_uv, "No beat had a late potential"), "µV", note="mean map")
     return fields.integral_field(stretch.maps, stretch.average.good, choice)
+
+
+def _filtered_qrs(stretch: Stretch) -> tuple[Floats, Floats]:
+    saecg = required(stretch.saecg, stretch.run.findings.why_not("saecg", "No beat was averaged"))
+    magnitude_uv, onset_ms = required(saecg.magnitude_uv, saecg.reason), required(saecg.onset_ms, saecg.reason)
+    return 1000 * np.arange(len(magnitude_uv)) / stretch.run.info.rate_hz - onset_ms, magnitude_uv

@@ -11,7 +11,7 @@ from torsomap.version import VERSION
 
 def pair_report(pair: Pair) -> bytes:
     maker = PairPanels(pair, PAPER)
-    panels: dict[str, Panel] = maker.signals()
+    panels: dict[str, Panel] = maker.overlays()
     for choice in COMPARED_MAPS:
         panels |= {f"{choice}_{side}": panel for side, panel in maker.maps(choice).items()}
     page = template("comparison.html").render(

@@ -143,7 +143,7 @@ class Paper(Panel):
         spans_uv = np.fmax.reduce(good_uv, axis=1) - np.fmin.reduce(good_uv, axis=1)
         if not len(spans_uv := spans_uv[spans_uv > 0]):
             return 10.0
-        room_mm_mv = 1.3 * self.row_px / PX_PER_MM / (np.quantile(spans_uv, 0.8) / 1000)
+        room_mm_mv = 1.5 * self.row_px / PX_PER_MM / (np.quantile(spans_uv, 0.7) / 1000)
         return max((gain for gain in GAINS_MM_MV if gain <= min(room_mm_mv, 20)), default=GAINS_MM_MV[0])
 
     def _draw_traces(self, sheet: Sheet, states: Sequence[LeadState]) -> list[tuple[float, float, str, str, str]]:
@@ -174,7 +174,7 @@ class Paper(Panel):
             verdict, family = Verdict(beats.columns["late_verdict"][row]), beats.columns["family"][row]
             marks.append((x, y, VERDICT_MARKERS[verdict], *[self.theme.verdict_colour(verdict)] * 2))
             letter = KIND_LETTERS.get(BeatKind(beats.columns["kind"][row]), "")
-            words.append((x + 0.55 * letter_px, y, f"{letter} {family or ''}", "left", self.theme.ink))
+            words.append((x + 0.55 * letter_px, y, letter + f" f{family}" * bool(family), "left", self.theme.ink))
         set_rows(self._marks, "x y marker fill_color line_color", marks)
         return words
 

@@ -56,10 +56,10 @@ class Place:
 
     @property
     def count(self) -> str:
-        """Which of the stops this is."""
+        """Which of the stops this is. Beats have numbers of their own, from 0, which a count would contradict."""
         times_s = self.stops[self.by][1]
         here = np.flatnonzero(np.abs(times_s - self._origin_s) <= _SAME_S)
-        return f"{here[0] + 1} of {len(times_s)}" if len(here) else f"{len(times_s)} in all"
+        return f"{here[0] + 1} of {len(times_s)}" if len(here) and self.by != "beat" else f"{len(times_s)} in all"
 
     @property
     def _origin_s(self) -> float:

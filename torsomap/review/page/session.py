@@ -59,6 +59,7 @@ class ReviewSession(Tab):
         self._views: dict[str, ReviewView] = {}
         self._overview = Overview(run, DARK)
         self._overview_inputs: list[object] = [None, None]
+        self._followed_s = place.time_s
         self._trends = trend_choices(run)
         self._run_tiles = header.run_tiles(self._desk)
         self._placed_at: object = None
@@ -140,14 +141,15 @@ class ReviewSession(Tab):
         if (size := self._preferences.sizes.get("overview")) is None:
             return
         view, time_s = self._views.get(self._preferences.choices.view), desk.place.time_s
-        window_s = view.window_s if isinstance(view, Monitor) else None
-        if self._selection_s is None and (drawn[1] is None or drawn[1] != (drawn[0], time_s, window_s)):
+        stretches_s = {} if view is None else view.stretches_s
+        if time_s != self._followed_s:
+            self._followed_s, self._selection_s = time_s, None
             overview.follow(time_s)
         if (lanes := (size, overview.span_s, self._trend, self._review.corrections)) != drawn[0]:
             overview.show(size, self._trend, desk.markers, self._review.corrections)
-        if (pointer := (lanes, time_s, window_s)) != drawn[1] and self._selection_s is None:
-            overview.point(time_s, window_s)
-        self._overview_inputs = [lanes, pointer]
+        if (pointer := (lanes, time_s, stretches_s)) != drawn[1] and self._selection_s is None:
+            overview.point(time_s, stretches_s)
+        self._overview_inputs = [lanes, pointer if self._selection_s is None else None]
 
     def _deliver(self) -> None:
         if self._download is not None and self._download.done():
@@ -170,6 +172,8 @@ class ReviewSession(Tab):
 
     def _act(self, name: str, value: str) -> None:
         self._n_asked += name not in ("read", "size")
+        if name not in ("read", "size", "pointer"):
+            self._selection_s = None
         try:
             self._do(name, value)
         except TorsomapError as error:
@@ -254,12 +258,12 @@ class ReviewSession(Tab):
         time_s, reach_s = overview.time_at(x)
         if event == "zoom":
             overview.zoom(x, max(y, 0))
-            self._overview_inputs[1] = None
+            self._selection_s = None
         elif event == "select-from":
             self._selection_s = time_s
         elif event == "select" and self._selection_s is not None:
             start_s, stop_s = sorted([self._selection_s, time_s])
-            overview.point(place.time_s, (start_s, stop_s))
+            overview.point(place.time_s, {"": (start_s, stop_s)})
             self._once["selection"] = {"stretch": f"{clock(start_s, 1)}-{clock(stop_s, 1)}"}
         elif event in ("down", "drag"):
             self._selection_s = None
