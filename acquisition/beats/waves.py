@@ -1,7 +1,8 @@
 """Where the P wave begins and ends, and where the T wave ends."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Waves
@@ -33,7 +34,22 @@ def find_waves(potentials_uv: Floats, qrs_onset: int, qrs_offset: int, info: Str
 def _coarse(potentials_uv: Floats, step: int) -> Floats:
     n_steps = potentials_uv.shape[1] // step
     steps_uv = potentials_uv[:, : n_steps * step].reshape(len(potentials_uv), n_steps, step)
-    return np.asarray(gaussian_filter1d(steps_uv @ np.full(step, 1 / step, np.float32), SMOOTHING_MS / STEP_MS))
+    return np.asarray(steps_uv @ np.full(step, 1 / step, np.float32) @ _smoothing(n_steps))
+
+
+@lru_cache(maxsize=16)
+def _smoothing(n_steps: int) -> Floats:
+    """``(n_steps, n_steps)``: a Gaussian, mirrored at both ends."""
+    width = SMOOTHING_MS / STEP_MS
+    lags = np.arange(-round(4 * width), round(4 * width) + 1)
+    weights = np.exp(-0.5 * (lags / width) ** 2)
+    steps = np.arange(n_steps)[:, None]
+    sources = (steps + lags) % max(2 * n_steps, 1)
+    matrix = np.zeros((n_steps, n_steps), np.float32)
+    np.add.at(
+        matrix, (np.minimum(sources, 2 * n_steps - 1 - sources), steps), np.tile(weights / weights.sum(), steps.shape)
+    )
+    return matrix
 
 
 def _rms(potentials_uv: Floats) -> Floats:

@@ -6,10 +6,10 @@ Its origin is on the trunk's axis, level with the fourth intercostal space at th
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.geometry.mesh import Mesh
+from torsomap_core.geometry.monotone_cubic import MonotoneCubic
 
 # Height, half width, front and back of each cross-section, in millimetres.
 _SECTIONS_MM = np.array(
@@ -28,7 +28,7 @@ _SECTIONS_MM = np.array(
     ],
     dtype=float,
 )
-_section_at = PchipInterpolator(_SECTIONS_MM[:, 0], _SECTIONS_MM[:, 1:])
+_section_at = MonotoneCubic(_SECTIONS_MM[:, 0], _SECTIONS_MM[:, 1:])
 _SQUARENESS = 2.5  # the sections are superellipses; 2 would be an ellipse
 _LONGEST_RAY_MM = 600.0
 BOTTOM_MM, TOP_MM = float(_SECTIONS_MM[0, 0]), float(_SECTIONS_MM[-1, 0])
