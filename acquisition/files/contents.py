@@ -70,3 +70,7 @@ def numbered_labels(n_channels: int, layout: Layout | None) -> list[str]:
         _log.warning("The file's channels have no names, so they are taken in the order of the layout %s.", layout.name)
         return list(layout.labels)
     return list(electrode_labels(n_channels))
+
+
+def numbered_channels(n_channels: int, layout: Layout | None) -> list[FileChannel]:
+    return [FileChannel(label, is_named=False) for label in numbered_labels(n_channels, layout)]

@@ -36,7 +36,7 @@ def describe(
     for channel in channels:
         if not (1e-30 < abs(channel.scale) < 1e30 and abs(channel.offset) < 1e30):
             raise InputError(f"{path} gives {channel.label} an impossible scale. Mend its header, or export it again.")
-    is_foreign = all(channel.kind is None for channel in signals.channels)
+    is_foreign = any(channel.kind is None for channel in signals.channels)
     if is_foreign and any(channel.rails for channel in channels):
         channels = check_rails(channels, signals, rate_hz)
 

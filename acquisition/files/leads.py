@@ -79,7 +79,8 @@ def judge_samples(
         return signals, kinds, {}
     stretches, stretch_rate_hz = sample_stretches(signals, rate_hz)
     found = {} if patterns else find_strangers(stretches, stretch_rate_hz, rows)
-    strangers = {row: found[row] for row in unsure if row in found}
+    # Where every lead is a ramp, it is an amplifier's test pattern.
+    strangers = {row: found[row] for row in unsure if row in found and len(found) < len(rows)}
     for row in strangers:
         kinds[row] = ChannelKind.OTHER
     left = [row for row in rows if row not in strangers]

@@ -15,6 +15,10 @@ from torsomap_core.settings.source import SourceSettings
 
 ReadContents = Callable[[Path, ExitStack, SourceSettings, Layout | None], Contents]
 
+_MNE_SUFFIXES = (
+    ".ahdr .bin .cdt .cef .cnt .con .dap .data .ds .eeg .fif .gdf .gz .lay .mefd .mff .nedf .ns3 .nxe .set .sqd"
+)
+_FOLDER_SUFFIXES = (".ds", ".mefd", ".mff")  # recordings that are folders
 _FORMATS = {  # suffix: the module in acquisition.files.formats, imported when needed
     ".hea": "wfdb_record",
     ".edf": "edf_file",
@@ -29,14 +33,26 @@ _FORMATS = {  # suffix: the module in acquisition.files.formats, imported when n
     ".mat": "matlab",
     ".npy": "numpy_file",
     ".npz": "numpy_file",
+    ".vhdr": "brainvision",
+    ".poly5": "poly5",
+    ".s00": "poly5",
+    **dict.fromkeys(_MNE_SUFFIXES.split(), "mne_file"),
 }
-_OPTIONS = {"xdf": ("stream",), "matlab": ("variable", "lead_axis"), "numpy_file": ("variable", "lead_axis")}
+_OPTIONS = {
+    "cinc": ("block",),
+    "table": ("block",),
+    "xdf": ("stream",),
+    "matlab": ("variable", "lead_axis", "block", "trial"),
+    "numpy_file": ("variable", "lead_axis"),
+}
 
 
 def find_recording(address: str | Path) -> Path | None:
     """The file that an address names, a WFDB stem included; None if there is none."""
     try:
         path = Path(address).expanduser()
+        if path.suffix.lower() in _FOLDER_SUFFIXES and path.is_dir():
+            return path
         return next((name for name in (Path(f"{path}.hea"), path) if name.is_file()), None)
     except (OSError, RuntimeError):
         return None
@@ -54,6 +70,8 @@ def open_recording(settings: SourceSettings) -> Recording:
     """The file at ``settings.address``. Its rate, unit and leads come from the file or the settings, never a guess."""
     path = _locate(settings.address)
     name = _FORMATS[path.suffix.lower()]
+    if name == "cinc" and _is_bci2000(path):
+        name = "mne_file"
     reader = import_module(f"acquisition.files.formats.{name}")
     return open_contents(path, reader.read_contents, settings, _OPTIONS.get(name, ()))
 
@@ -69,6 +87,12 @@ def open_contents(path: Path, read: ReadContents, settings: SourceSettings, opti
         return Recording(info, signals, files.pop_all().close)
 
 
+def _is_bci2000(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return file.read(10).startswith((b"BCI2000V=", b"HeaderLen="))
+    return False
+
+
 def _locate(address: str) -> Path:
     path = find_recording(address)
     if path is None:
@@ -81,15 +105,22 @@ def _locate(address: str) -> Path:
         raise InputError(
             f"{address} is not a file or a port, and there is no WFDB header {address}.hea. Check the path."
         )
-    if path.stat().st_size == 0:
+    if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Export or copy it again.")
     header = path.with_suffix(".hea")
     with suppress(OSError), header.open("rb") as file:
         if path.name.encode(errors="replace") in file.read(1_000_000).split():
             return header
+    if path.suffix.lower() in (".eeg", ".vmrk", ".dat", ".seg", ".rs3"):
+        for header in map(path.with_suffix, (".vhdr", ".ahdr", ".dap")):  # BrainVision's and Curry's
+            if header.is_file():
+                return header
+    if path.suffix.lower() == ".acq" or path.suffix.lower().startswith(".adi"):
+        program = "AcqKnowledge" if path.suffix.lower() == ".acq" else "LabChart"
+        raise InputError(f"{path} is in {program}'s own format, which is not read. Export it as text or for MATLAB.")
     if path.suffix.lower() not in _FORMATS:
         raise InputError(
-            f"{path} is not in a format that torsomap reads. Give WFDB (.hea), EDF, BDF, XDF, CSV, TSV, MAT, NPY, NPZ "
-            "or a CinC 2007 map (.dat), named with its usual ending."
+            f"{path} is not in a format that torsomap reads. Give WFDB (.hea), EDF, BDF, XDF, BrainVision, Poly5, CSV, "
+            "TSV, MAT, NPY, NPZ, a CinC 2007 map (.dat) or a file that MNE reads, named with its usual ending."
         )
     return path

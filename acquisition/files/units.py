@@ -14,6 +14,12 @@ def microvolts_per(unit: str) -> float | None:
     return (float(found[1] or 1) * _UV_PER_PREFIX[found[2]] or None) if found else None
 
 
+def conversion(unit: str, wanted: str) -> float | None:
+    """The factor from one unit to the other; None unless they are the same or both voltages."""
+    size_uv, wanted_uv = microvolts_per(unit), microvolts_per(wanted)
+    return size_uv / wanted_uv if size_uv and wanted_uv else 1.0 if unit == wanted else None
+
+
 def unit_in_name(name: str) -> str:
     """The unit that ends the name of a file or a variable, as in ``beat_uv``; empty if there is none."""
     found = re.search(r"_([um]v)$", name, re.IGNORECASE)

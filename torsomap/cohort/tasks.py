@@ -13,7 +13,7 @@ from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.settings.settings import Settings
 
 # Tables and arrays are taken only when named: in a folder they are as likely to be layouts, indexes or results.
-SEARCHED_SUFFIXES = (".hea", ".edf", ".bdf", ".xdf")
+SEARCHED_SUFFIXES = (".hea", ".edf", ".bdf", ".xdf", ".vhdr", ".poly5")
 _STAMP_NAME = "input.sha256"
 _FILE_SETTINGS = [
     ("source", "layout"),

@@ -5,14 +5,22 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
+_MISSING = frozenset({"", "-", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}((,[0-9]{3})+\.[0-9]+|(,[0-9]{3}){2,})")
 _THREE_AFTER_COMMA = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": None, "\u202f": None, "\u2009": None})
 _UNIT = r"[numµμ]?v|(?:nano|micro|milli)?volts?|[muµμ]?s|secs?|msec|(?:micro|milli)?seconds|[mc]?m"
-_BARE_UNIT = re.compile(_UNIT, re.IGNORECASE)
+_BARE_UNIT = re.compile(
+    rf"{_UNIT}|min(ute)?s?|hours?|mmhg|nu|adu|bpm|%|degc|(hh?:)?mm?:ss\S*( \S+)?|[0-9.]+ sec", re.IGNORECASE
+)
+_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}"
+_CLOCK = re.compile(
+    rf"(?:{_DATE}[ T]+)?(?:([0-9]{{1,4}}):)?([0-9]{{1,4}}):([0-5][0-9](?:[.,][0-9]+)?)(?: ?([ap])m)?"
+    rf"(?:z| ?[-+][0-9]{{2}}:?[0-9]{{2}}| {_DATE})?",
+    re.IGNORECASE,
+)
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(rf"(.+?)(?:_in_| in | ?/ ?|[_ ])({_UNIT})", re.IGNORECASE)
 
@@ -29,6 +37,16 @@ def parse_number(cell: str, decimal_comma: bool = False) -> float | None:
         return None
     value = float(cell.replace(",", ""))
     return value if math.isfinite(value) else None
+
+
+def parse_clock(cell: str) -> float | None:
+    """The seconds in ``10:15:00.001`` or ``15:00.001``; None if it is neither. A date beside it is passed over."""
+    if ":" not in cell or (found := _CLOCK.fullmatch(cell.strip("'\"[] "))) is None:
+        return None
+    hours = int(found[1] or 0)
+    if found[4]:
+        hours = hours % 12 + 12 * (found[4].lower() == "p")
+    return 3600 * hours + 60 * int(found[2]) + float(found[3].replace(",", "."))
 
 
 def is_text(cell: str) -> bool:
@@ -51,7 +69,7 @@ def uses_decimal_comma(numbers: Iterable[str]) -> bool:
 
 
 def is_unit(cell: str) -> bool:
-    """A unit of voltage, time or length, or anything in brackets."""
+    """A unit of voltage, time or length, one of a bedside monitor's, or anything in brackets."""
     bracketed = _BRACKETED.fullmatch(cell)
     return bool(_BARE_UNIT.fullmatch(cell) or (bracketed and not bracketed[1]))
 

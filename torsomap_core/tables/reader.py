@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
-from torsomap_core.tables.cells import parse_number, split_unit
+from torsomap_core.tables.cells import parse_clock, parse_number, split_unit
 from torsomap_core.tables.shape import TableShape, find_shape, is_filler, split_line
 from torsomap_core.tables.text import open_text
 from torsomap_core.tables.writer import plain_cell
@@ -57,6 +57,10 @@ class Table:
         """The unit in a column's heading, as written; empty if there is none."""
         return split_unit(self.header[column])[1] if self.header else ""
 
+    def heading(self, column: int) -> str:
+        """A column's heading or, if it has none, its number."""
+        return (self.header[column] if self.header else "") or str(column + 1)
+
     def texts(self, column: int) -> list[str]:
         return [plain_cell(row[column]) for _, row in self.rows()]
 
@@ -65,7 +69,7 @@ class Table:
         chosen = range(self.shape.n_columns) if columns is None else columns
         return np.concatenate([np.empty((0, len(chosen))), *self.number_pieces(chosen, allow_missing=allow_missing)])
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
+    def rows(self) -> Generator[tuple[int, list[str]], None, None]:
         """Each data row's line number and cells."""
         for piece in self._pieces():
             for number, line in piece:
@@ -85,7 +89,7 @@ class Table:
         emptied: Counter[int] = Counter()
         n_rows = 0
         with open_text(self.path) as file:
-            for line in islice(_lines(self.path, file), self.shape.first_data_line - 1, None):
+            for line in islice(text_lines(self.path, file), self.shape.first_data_line - 1, None):
                 if not is_filler(line):
                     n_rows += not line.startswith("# ")
                 elif line.strip(" \r\n").startswith((self.shape.separator, '""')):
@@ -109,7 +113,7 @@ class Table:
     def _data_lines(self, file: TextIO) -> Iterator[tuple[int, str]]:
         row_lines = self.shape.spacing_lines + 1
         n_empty, has_begun = 0, False
-        for number, line in islice(enumerate(_lines(self.path, file), 1), self.shape.first_data_line - 1, None):
+        for number, line in islice(enumerate(text_lines(self.path, file), 1), self.shape.first_data_line - 1, None):
             if is_filler(line):
                 has_begun |= line.startswith('""')
                 n_empty += has_begun and self.shape.n_columns == 1 and "`" not in line
@@ -130,11 +134,22 @@ class Table:
             widths = {len(line.split()) for line in lines}
         else:
             widths = {line.rstrip(separator + " \n").count(separator) + 1 for line in lines}
-        if widths != {n_columns}:
+        if max(widths) > n_columns or min(widths) <= max(columns, default=0):
             return None
+        clocks: dict[int | str, Callable[[str], float]] = {
+            column: _require_clock for column in self.shape.clock_columns if column in columns
+        }
         try:
             delimiter = None if separator == " " else separator
-            return np.loadtxt(lines, delimiter=delimiter, usecols=list(columns), comments=None, quotechar='"', ndmin=2)
+            return np.loadtxt(
+                lines,
+                delimiter=delimiter,
+                usecols=list(columns),
+                converters=clocks or None,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
+            )
         except ValueError:
             return None
 
@@ -157,8 +172,13 @@ class Table:
         values = []
         for column in columns:
             value = parse_number(row[column], self.shape.decimal_comma)
+            is_empty = value is not None and math.isnan(value)
+            if column in self.shape.clock_columns and not is_empty and (value := parse_clock(row[column])) is None:
+                raise InputError(
+                    f"{self.path}, line {number}: {row[column][:40]!r} is not a time. Write it like 10:15:00.001."
+                )
             if value is None or (math.isnan(value) and not allow_missing):
-                name = self.header[column] if self.header and self.header[column] else column + 1
+                name = self.heading(column)
                 raise InputError(
                     f"{self.path}, line {number}, column {name}: {row[column][:40]!r} is not a number. Write it like "
                     f"{'-1234,5' if self.shape.decimal_comma else '-1234.5'}, with no unit or thousands mark."
@@ -167,25 +187,32 @@ class Table:
         return values
 
 
-def read_table(path: str | Path, *, max_columns: int | None = None) -> Table:
+def read_table(path: str | Path, *, max_columns: int | None = None, skip_lines: int = 0) -> Table:
     """Look at the start of a CSV, TSV or space-separated file. Its rows are read when they are asked for."""
     path = Path(path)
     head, size = [], 0
     with open_text(path) as file:
-        for line in islice(_lines(path, file), _HEAD_LINES):
+        for line in islice(text_lines(path, file), skip_lines, skip_lines + _HEAD_LINES):
             head.append(line)
             if (size := size + len(line)) > _HEAD_CHARACTERS:
                 break
-    return Table(path, find_shape(path, head, max_columns))
+    return Table(path, find_shape(path, head, max_columns, skip_lines + 1))
 
 
-def _lines(path: Path, file: TextIO) -> Iterator[str]:
+def text_lines(path: Path, file: TextIO) -> Iterator[str]:
+    """The lines of an open file, none of them too long to hold."""
     while line := file.readline(_MAX_LINE_CHARACTERS):
         if len(line) == _MAX_LINE_CHARACTERS:
             raise InputError(
                 f"{path} has a line of over {_MAX_LINE_CHARACTERS} characters. Save it with one row for each sample."
             )
         yield line
+
+
+def _require_clock(cell: str) -> float:
+    if (seconds := parse_clock(cell)) is None:
+        raise ValueError(cell)
+    return seconds
 
 
 def _key(heading: str) -> str:

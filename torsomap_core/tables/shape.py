@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from torsomap_core.errors import InputError
-from torsomap_core.tables.cells import is_number, is_text, is_unit, uses_decimal_comma
+from torsomap_core.tables.cells import is_number, is_text, is_unit, parse_clock, uses_decimal_comma
 from torsomap_core.tables.writer import plain_cell
 
 _SEPARATORS = ("\t", ";", "|", ",")  # the comma last: beside any of the others it is a decimal mark
@@ -29,6 +29,8 @@ class TableShape:
     """``header`` is empty where the table has none. ``notes`` are the lines above it. Lines count from 1.
 
     ``spacing_lines`` is the number of empty lines that part every two rows, as in a double-spaced file.
+    ``numeric_columns`` include those that are empty so far, and ``filled_columns`` do not. ``clock_columns`` are those
+    among them that hold times such as ``10:15:00.001``.
     """
 
     separator: str
@@ -39,6 +41,8 @@ class TableShape:
     n_columns: int
     numeric_columns: tuple[int, ...]
     spacing_lines: int
+    filled_columns: tuple[int, ...]
+    clock_columns: tuple[int, ...]
 
 
 def is_filler(line: str) -> bool:
@@ -54,9 +58,9 @@ def split_line(path: Path, line_number: int, line: str, separator: str) -> list[
     return [cell.strip() for cell in cells]
 
 
-def find_shape(path: Path, first_lines: list[str], max_columns: int | None = None) -> TableShape:
+def find_shape(path: Path, first_lines: list[str], max_columns: int | None = None, first_number: int = 1) -> TableShape:
     """The last of these lines are taken as the model of a data row; the header is the last row of names above them."""
-    lines = {number: line for number, line in enumerate(first_lines, 1) if not is_filler(line)}
+    lines = {number: line for number, line in enumerate(first_lines, first_number) if not is_filler(line)}
     if not lines:
         raise InputError(f"{path} is empty. Export it again.")
     model = [number for number, line in lines.items() if not line.startswith("#")] or list(lines)
@@ -98,6 +102,12 @@ def find_shape(path: Path, first_lines: list[str], max_columns: int | None = Non
         n_columns=n_columns,
         numeric_columns=tuple(sorted({*numeric, *wordless})),
         spacing_lines=min(steps) - 1 if len(steps) > 1 else 0,
+        filled_columns=tuple(numeric),
+        clock_columns=tuple(
+            column
+            for column in numeric
+            if 2 * sum(parse_clock(row[column]) is not None for row in body if column < len(row)) > len(body)
+        ),
     )
 
 
@@ -124,7 +134,7 @@ def _refuse_doubtful_marks(path: Path, separator: str, data: list[list[str]], *,
 
 def _is_figure(cell: str) -> bool:
     """A number, or a try at one such as ``12 mV``, which must be refused and not passed over as text."""
-    return is_number(cell) or _NEARLY_NUMBER.fullmatch(cell) is not None
+    return is_number(cell) or _NEARLY_NUMBER.fullmatch(cell) is not None or parse_clock(cell) is not None
 
 
 def _is_word(cell: str) -> bool:
@@ -148,6 +158,7 @@ def _find_header(rows: dict[int, list[str]], width: int, numeric: list[int]) -> 
     header: list[str] = []
     for number, row in rows.items():
         cells = [row[column] if column < len(row) else "" for column in numeric]
+        row = [cell.strip("'") if cell.startswith("'") and cell.endswith("'") else cell for cell in row]
         filled = [cell for cell in row if cell not in ("", "-")]
         is_units = 2 * sum(map(is_unit, filled)) > len(filled) or set(row) <= {"", "-"}
         if header and is_units and not any(map(is_number, filled)):
@@ -165,7 +176,7 @@ def _find_header(rows: dict[int, list[str]], width: int, numeric: list[int]) -> 
             is_damaged = False  # the last of several comments above the values
         if is_wide and not is_damaged and (is_names or (not header and _numbers_its_columns(row[:width]))):
             header_line = last_line = number
-            header = [plain_cell(cell.strip("'") if cell.endswith("'") else cell) for cell in row[: _filled_width(row)]]
+            header = [plain_cell(cell) for cell in row[: _filled_width(row)]]
             header[0] = re.sub(r"^[#%](\s+|$)", "", header[0])
             header = header[1:] if row[0] in ("#", "%") and len(header) > width else header
         elif 2 * sum(bool(cell) and not _is_word(cell) for cell in cells) > len(cells):

@@ -100,7 +100,9 @@ def read_header(file: ByteFile) -> Header:
     _, patient, recording, date, time, size, variant, count, duration, n_text = _split(
         file.read(0, _BLOCK_BYTES), _FILE_WIDTHS
     )
-    n_signals = int(parse_field(file, n_text, "signal count", 1, MAX_FILE_CHANNELS))
+    n_signals = int(parse_field(file, n_text, "signal count", 1))
+    if n_signals > MAX_FILE_CHANNELS:
+        raise InputError(f"{file.path} has {n_signals} signals; at most {MAX_FILE_CHANNELS} are read. Export fewer.")
     if parse_field(file, size, "header size") != _BLOCK_BYTES * (n_signals + 1):
         raise InputError(
             f"{file.path} has a header of {size} bytes, which {n_signals} signals cannot. Export it again."

@@ -14,7 +14,8 @@ import numpy as np
 
 from acquisition.files.binary import ByteFile, open_bytes, open_spool
 from acquisition.files.contents import MAX_FILE_CHANNELS, Contents
-from acquisition.files.formats.variables import StoredArray, Variables, interpret
+from acquisition.files.formats.arrays import StoredArray, Variables, gather_cells
+from acquisition.files.formats.variables import interpret
 from torsomap_core.errors import InputError
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
@@ -27,6 +28,7 @@ _VERSION_4_DTYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_FLAG = 0x800
 _MAX_DEPTH = 4
+_MAX_PARTS = 20_000
 _MAX_TAG_AND_PADDING_BYTES = 64
 _MAX_SMALL_BYTES = 1 << 20
 
@@ -71,7 +73,9 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     file = open_bytes(path, files)
     head = file.read(0, min(file.size, _HEADER_BYTES))
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise InputError(f"{path} is a version 7.3 MAT file, which is HDF5. Save it again with save(..., '-v7').")
+        from acquisition.files.formats.matlab_hdf5 import read_variables  # late, as it brings h5py with it
+
+        return interpret(path, read_variables(path, files), settings, layout)
     try:
         variables = _read_version_4(file) if 0 in head[:4] else _read_version_5(file, head, open_spool(path, files))
     except (ValueError, OverflowError, zlib.error) as error:
@@ -103,10 +107,10 @@ def _inflate(element: _Element, spool: ByteFile) -> _Element:
 
 
 def _read_matrix(element: _Element, name: str | None, depth: int) -> Variables:
-    """Numbers, text, lists of text, and a single struct's fields as ``name.field``. The rest is passed over."""
+    """Numbers, text, lists of text, and what cells and structs hold. The rest is passed over."""
     if element.type != _MATRIX or not element.n_bytes or depth > _MAX_DEPTH:
         return {}
-    flags, *parts = islice(element.children(), MAX_FILE_CHANNELS + 5)
+    flags, *parts = islice(element.children(), _MAX_PARTS)
     word, *_ = flags.integers()
     if word & _COMPLEX_FLAG or word & 0xFF not in (_CELL, _STRUCT, _CHAR, *_NUMERIC):
         return {}
@@ -116,11 +120,11 @@ def _read_matrix(element: _Element, name: str | None, depth: int) -> Variables:
     if not 2 <= len(shape) <= 32 or min(shape) <= 0 or not body or not name:
         return {}
     if word & 0xFF == _CELL:
-        items = [_read_matrix(item, name, depth + 1).get(name, [""]) for item in body]
-        texts = [item[0] for item in items if isinstance(item, list) and item]
-        return {name: texts} if len(texts) == len(items) else {}
+        if len(body) != math.prod(shape):
+            return {}
+        return gather_cells(name, [_read_matrix(item, f"{name}{{{at}}}", depth + 1) for at, item in enumerate(body, 1)])
     if word & 0xFF == _STRUCT:
-        return _read_fields(body, name, depth) if math.prod(shape) == 1 else {}
+        return _read_fields(body, name, math.prod(shape), depth)
     if word & 0xFF == _CHAR:
         data = body[0]
         text = data.data().decode(errors="replace") if data.type == _UTF8 else "".join(map(chr, data.integers()))
@@ -130,13 +134,16 @@ def _read_matrix(element: _Element, name: str | None, depth: int) -> Variables:
     return {name: StoredArray(element.file, body[0].offset, body[0].dtype, shape, column_major=True)}
 
 
-def _read_fields(body: list[_Element], name: str, depth: int) -> Variables:
+def _read_fields(body: list[_Element], name: str, n_structs: int, depth: int) -> Variables:
     name_length, field_names, *fields = body
     (width,), names = name_length.integers(), field_names.data()
     variables: Variables = {}
-    for index, field in enumerate(fields):
+    n_fields = len(names) // max(width, 1)
+    for at, field in enumerate(fields if len(fields) == n_fields * n_structs else ()):
+        number, index = divmod(at, n_fields)
         field_name = names[index * width : (index + 1) * width].partition(b"\0")[0].decode(errors="replace")
-        variables |= _read_matrix(field, f"{name}.{field_name}", depth + 1)
+        owner = name if n_structs == 1 else f"{name}({number + 1})"
+        variables |= _read_matrix(field, f"{owner}.{field_name}", depth + 1)
     return variables
 
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from acquisition.files.binary import ByteFile, open_bytes, open_spool
 from acquisition.files.contents import MAX_FILE_CHANNELS, Contents
-from acquisition.files.formats.variables import StoredArray, Variables, interpret
+from acquisition.files.formats.arrays import StoredArray, Variables
+from acquisition.files.formats.variables import interpret
 from torsomap_core.errors import InputError
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
@@ -48,9 +49,12 @@ def _unpack_archive(path: Path, files: ExitStack) -> Variables:
     spool = open_spool(path, files)
     try:
         with zipfile.ZipFile(path) as archive:
-            for entry in [entry for entry in archive.infolist() if entry.filename.endswith(".npy")][:_MAX_MEMBERS]:
+            entries = [entry for entry in archive.infolist() if entry.filename.endswith(".npy")]
+            if len(entries) > _MAX_MEMBERS:
+                raise InputError(f"{path} has {len(entries)} arrays; at most {_MAX_MEMBERS} are read. Save fewer.")
+            for entry in entries:
                 if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise ValueError("it is not compressed in the way that NumPy does")
+                    raise InputError(f"{path} is not compressed in the way that NumPy does. Save it with numpy.savez.")
                 with archive.open(entry) as member:
                     offset, piece = spool.size, member.read(_MAX_HEADER_BYTES)
                     if (header := _read_header(path, piece, entry.file_size)) is None:
@@ -76,6 +80,8 @@ def _read_header(path: Path, start: bytes, size: int) -> _Header | None:
             shape, column_major, dtype = read(head)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError):
         raise InputError(f"{path} has no valid NumPy header. Save it again with numpy.save.") from None
+    if dtype.kind == "b" and math.prod(shape) <= MAX_FILE_CHANNELS:  # a flag for each lead
+        dtype = np.dtype("u1")
     if dtype.kind not in "iufUS":
         return None
     announced, held = math.prod(shape) * dtype.itemsize, size - head.tell()

@@ -4,64 +4,72 @@ import logging
 import re
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from acquisition.files.binary import matrix_reader, open_spool
-from acquisition.files.contents import MAX_FILE_CHANNELS, Contents, FileChannel, Signals, numbered_labels
-from acquisition.files.timeline import fit_times, open_gaps
-from acquisition.files.units import microvolts_per
+from acquisition.files.clock import Clock, apply_clock
+from acquisition.files.contents import MAX_FILE_CHANNELS, Contents, Signals
+from acquisition.files.formats import labchart_text
+from acquisition.files.formats.biopac import find_biopac_table
+from acquisition.files.formats.columns import find_columns
+from acquisition.files.timeline import open_gaps
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
-from torsomap_core.frames.stream import MIN_RATE_HZ
+from torsomap_core.frames.stream import Marker, MarkerKind
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
-from torsomap_core.tables.cells import split_unit
 from torsomap_core.tables.reader import Table, read_table
+from torsomap_core.tables.writer import plain_cell
 
-_TIME = re.compile(r"t|(elapsed ?)?time( ?stamps?)?|elapsed|zeit|temps|tiempo|tempo|tijd|s|ms|secs?|(milli)?seconds")
-_ROW_NUMBER = re.compile(r"|#|n|no|nr|row|idx|(sample ?)?(index|number|no|nr|#)|samples?|frame|unnamed: 0")
-_SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3}
-_SECONDS_PER |= {"us": 1e-6, "μs": 1e-6, "microseconds": 1e-6}
 _STATED_RATE = re.compile(
     r"(?:\bsampl\w{0,9}[ _]?(?:rate|freq\w{0,9})|(?:^|[#%,;])\s*rate|\bfs)(?:_hz|\s*[(\[]hz[)\]])?[\s:=,;\"]+"
     r"([0-9]+(?:\.[0-9]+)?)(?![.,]?[0-9])\s*+(khz|hz|sps|(?=[\s,;\"]*$)|(?=[,;]))",
     re.IGNORECASE,
 )
-_STATED_UNIT = re.compile(r"\bunits?[\s:=,;\"]+(\w+)", re.IGNORECASE)
-_MIN_RAMP_ROWS = 20
 _MOST_SPACING_ROWS = 2
+_SWAPPED_STEP_RATIO = 0.5
+_MOST_MARKED_SHARE = 0.05  # of the rows; a column that changes more often holds no events
 _log = logging.getLogger(__name__)
 
 
 def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout: Layout | None) -> Contents:
     """The text is parsed once, into a temporary file, so that a bad cell is refused before any analysis starts."""
-    table = read_table(path, max_columns=MAX_FILE_CHANNELS)
-    roles = {column: _find_role(table, column) for column in table.shape.numeric_columns}
-    time_columns = [column for column, role in roles.items() if role == "time"]
-    columns = [column for column, role in roles.items() if role == "samples"]
-    if not columns:
-        raise InputError(
-            f"{path} has no column of samples. Save it with a row for each sample, a column for each lead."
-        )
-    _warn_of_text_columns(table)
-
-    spool, times, n_missing = open_spool(path, files), [], 0
-    for values in table.number_pieces(columns + time_columns[:1], allow_missing=True):
-        spool.append(values[:, : len(columns)].tobytes())
-        times.append(values[:, len(columns) :].flatten())
+    if labchart_text.is_labchart_text(path):
+        return labchart_text.read_contents(path, files, settings, layout)
+    table, rate_hz = find_biopac_table(path) or (read_table(path, max_columns=MAX_FILE_CHANNELS), None)
+    table = _skip_row_of_counts(table)
+    columns = find_columns(table, layout)
+    sampled = list(columns.channels)
+    held = [column for column in (columns.time, columns.number, *columns.triggers) if column is not None]
+    spool, n_missing = open_spool(path, files), 0
+    pieces: list[Floats] = [np.empty((0, len(held)))]
+    for values in table.number_pieces(sampled + held, allow_missing=True):
+        spool.append(values[:, : len(sampled)].tobytes())
+        pieces.append(values[:, len(sampled) :].copy())
         n_missing += int(np.isnan(values).sum())
+    by_column = dict(zip(held, np.concatenate(pieces).T, strict=True))
+    n_samples = spool.size // (8 * len(sampled))
+
+    markers = _find_comments(table, columns.comments)
+    for codes in (np.nan_to_num(by_column[column]) for column in columns.triggers):
+        rows = np.flatnonzero((codes != np.append(0, codes[:-1])) & (codes != 0))
+        if len(rows) <= _MOST_MARKED_SHARE * n_samples:
+            markers += [Marker(int(row), MarkerKind.TRIGGER, f"{codes[row]:g}") for row in rows]
     signals = Signals(
-        channels=_find_channels(table, columns, layout),
-        rate_hz=_find_stated_rate(table),
-        n_samples=spool.size // (8 * len(columns)),
-        read=matrix_reader(spool, 0, np.float64, len(columns)),
+        channels=tuple(columns.channels.values()),
+        rate_hz=rate_hz or columns.rate_hz or _find_stated_rate(table),
+        n_samples=n_samples,
+        read=matrix_reader(spool, 0, np.float64, len(sampled)),
+        markers=tuple(markers),
     )
-    if time_columns and signals.n_samples > 1:
-        unit = (table.unit(time_columns[0]) or _plain_name(table, time_columns[0])).casefold()
-        signals = _apply_times(path, signals, np.concatenate(times), _SECONDS_PER.get(unit), settings.rate_hz)
+    _refuse_swapped_axes(path, signals)
+    times = None if columns.time is None else _mend_times(table, by_column[columns.time])
+    numbers = None if columns.number is None else _mend_numbers(by_column[columns.number])
+    if times is not None or numbers is not None:
+        signals = apply_clock(path, signals, Clock(times, columns.time_unit_s, numbers), settings.rate_hz)
     elif table.shape.n_columns > 1:
         signals = _keep_emptied_rows(table, signals)
     elif n_missing:
@@ -69,6 +77,15 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
             "%s: missing values: %d. In a single column, an empty line between values is one.", path, n_missing
         )
     return Contents((signals,), bare=True)
+
+
+def _mend_numbers(numbers: Floats) -> Floats | None:
+    """A row without a number follows the one before it."""
+    if np.isnan(numbers).all():
+        return None
+    rows = np.arange(len(numbers))
+    last = np.maximum.accumulate(np.where(np.isnan(numbers), np.isnan(numbers).argmin(), rows))
+    return np.asarray(numbers[last] + rows - last)
 
 
 def _keep_emptied_rows(table: Table, signals: Signals) -> Signals:
@@ -82,57 +99,12 @@ def _keep_emptied_rows(table: Table, signals: Signals) -> Signals:
             table.path,
             n_spacing,
         )
+    shifted = (
+        replace(m, first_sample=m.first_sample + sum(n for row, n in missing.items() if row <= m.first_sample))
+        for m in signals.markers
+    )
+    signals = replace(signals, markers=tuple(shifted))
     return open_gaps(table.path, signals, list(missing), list(missing.values()), "rows of empty cells")
-
-
-def _plain_name(table: Table, column: int) -> str:
-    return split_unit(table.header[column])[0].casefold().replace("_", " ") if table.header else ""
-
-
-def _find_role(table: Table, column: int) -> Literal["time", "row number", "samples"]:
-    """A heading as short as S or N may be an electrode's, so it counts as time or row number only in front."""
-    name, unit = _plain_name(table, column), table.unit(column)
-    if microvolts_per(unit) is not None or table.shape.n_columns == 1:
-        return "samples"
-    if table.header and (column == 0 or len(name) > 1 or name == "t"):
-        if _TIME.fullmatch(name) or (unit.casefold() in _SECONDS_PER and column == 0):
-            return "time"
-        if _ROW_NUMBER.fullmatch(name):
-            return "row number"
-    if column == 0 and not name[-1:].isdigit() and _rises_evenly(table, column):
-        _log.warning("%s: the first column rises evenly, so it is taken for time and not for a lead.", table.path)
-        return "time"
-    return "samples"
-
-
-def _rises_evenly(table: Table, column: int) -> bool:
-    with closing(table.number_pieces([column], allow_missing=True)) as pieces:
-        values = next(pieces, np.empty((0, 1)))[:, 0]
-    return len(values) >= _MIN_RAMP_ROWS and fit_times(values) is not None
-
-
-def _warn_of_text_columns(table: Table) -> None:
-    for column in sorted(set(range(table.shape.n_columns)) - set(table.shape.numeric_columns)):
-        name = table.header[column] if table.header else column + 1
-        _log.warning("%s: column %s holds text and is left out.", table.path, name)
-
-
-def _find_channels(table: Table, columns: list[int], layout: Layout | None) -> tuple[FileChannel, ...]:
-    stated = [found[1] for note in table.shape.notes if (found := _STATED_UNIT.search(note))]
-    common_unit = next((unit for unit in stated if microvolts_per(unit)), "")
-    if not table.header:
-        return tuple(FileChannel(label, common_unit) for label in numbered_labels(len(columns), layout))
-    channels = []
-    for column in columns:
-        heading = table.header[column] or f"column {column + 1}"
-        label, unit = split_unit(heading)
-        # "lead_V" and "front_m" are labels; only brackets or an unmistakable ending set a unit off.
-        if (layout and heading in layout.labels) or (
-            heading[-1].isalpha() and not (len(unit) > 1 and microvolts_per(unit))
-        ):
-            label, unit = heading, ""
-        channels.append(FileChannel(label, unit or common_unit))
-    return tuple(channels)
 
 
 def _find_stated_rate(table: Table) -> float | None:
@@ -140,23 +112,64 @@ def _find_stated_rate(table: Table) -> float | None:
     return float(found[1]) * (1000 if found[2].lower() == "khz" else 1) or None if found else None
 
 
-def _apply_times(path: Path, signals: Signals, times: Floats, unit_s: float | None, given_hz: float | None) -> Signals:
-    """Times without a unit count as seconds only where nothing else could be meant: 250 or more rows to the unit."""
-    stated_hz = signals.rate_hz or given_hz
-    fit = fit_times(times * (unit_s or 1.0))
-    if fit is None:
-        if stated_hz is None:
-            raise InputError(
-                f"The time column of {path} is incomplete or unevenly spaced, so it gives no sampling rate. "
-                "If the rows are evenly spaced all the same, give the rate with --rate HZ."
-            )
-        _log.warning("The time column of %s is uneven. Its rows are taken as evenly spaced at %g Hz.", path, stated_hz)
-        return signals
-    rate_hz, uncertainty, missing = fit
-    agrees = stated_hz is not None and abs(stated_hz / rate_hz - 1) <= uncertainty + 1e-3
-    if not agrees and (unit_s is not None or rate_hz >= MIN_RATE_HZ):
-        if signals.rate_hz is not None:
-            raise InputError(f"{path} states {signals.rate_hz:g} Hz, but its times give {rate_hz:g} Hz. Mend either.")
-        signals = replace(signals, rate_hz=rate_hz)
-    rows = np.flatnonzero(missing)
-    return open_gaps(path, signals, (rows + 1).tolist(), missing[rows].tolist(), "rows missing from the table")
+def _mend_times(table: Table, times: Floats) -> Floats | None:
+    """A row without a time is in step with its neighbours."""
+    known = np.flatnonzero(~np.isnan(times))
+    if len(known) < 2:
+        return None
+    if table.shape.clock_columns:  # a time of day starts again at midnight, and one without hours on the hour
+        period_s = 86400 if times[known].max() >= 3600 else 3600
+        times[known] = np.unwrap(times[known], 0.9 * period_s, period=period_s)
+    if len(known) == len(times):
+        return times
+    line, _ = next(islice(table.rows(), int(np.isnan(times).argmax()), None))
+    _log.warning(
+        "%s, line %d, has no time (rows without one: %d). It is taken to be in step with its neighbours.",
+        *(table.path, line, len(times) - len(known)),
+    )
+    rows = np.arange(len(times))
+    with np.errstate(all="ignore"):
+        step = np.median(np.diff(times[known]) / np.diff(known))
+        return np.asarray(np.interp(rows, known, times[known]) + (rows - rows.clip(known[0], known[-1])) * step)
+
+
+def _skip_row_of_counts(table: Table) -> Table:
+    """Under its headings, Biopac's text has an empty cell and each channel's number of samples."""
+    with closing(table.rows()) as rows:
+        line, (first, *others) = next(rows, (0, [""]))
+    counts = {cell.removesuffix(" samples") for cell in others if cell}
+    if (
+        first
+        or not table.header
+        or not table.header[-1].startswith("CH")
+        or len(counts) != 1
+        or not counts.pop().isdigit()
+    ):
+        return table
+    return Table(table.path, replace(table.shape, first_data_line=line + 1))
+
+
+def _refuse_swapped_axes(path: Path, signals: Signals) -> None:
+    """A sample is far closer to the next than a lead is to its neighbour."""
+    if not 1 < signals.n_samples < len(signals.channels) or signals.channels[0].is_named:
+        return
+    values = signals.read(0, min(signals.n_samples, 64))
+    with np.errstate(all="ignore"):
+        down, across = (np.median(np.abs(np.diff(values, axis=axis))) for axis in (1, 0))
+    if across < _SWAPPED_STEP_RATIO * down:
+        raise InputError(
+            f"{path} has {signals.n_samples} rows of {len(signals.channels)} values that run smoothly along each row, "
+            "so its rows seem to be the leads. Save it the other way round, with a row for each sample."
+        )
+
+
+def _find_comments(table: Table, columns: list[int]) -> list[Marker]:
+    """A text that fills a run of rows marks the first of them."""
+    markers, before = [], [""] * len(columns)
+    for sample, (_, row) in enumerate(table.rows() if columns else ()):
+        texts = [plain_cell(row[column]) for column in columns]
+        markers += [
+            Marker(sample, MarkerKind.NOTE, new) for new, old in zip(texts, before, strict=True) if new and new != old
+        ]
+        before = texts
+    return markers

@@ -15,7 +15,7 @@ from acquisition.files.binary import open_bytes, unpack_24
 from acquisition.files.contents import Contents, FileChannel, ReadCounts, Signals
 from acquisition.files.formats.wfdb_header import WfdbHeader, WfdbSignal, read_header
 from acquisition.files.timeline import MAX_GAP_SAMPLES
-from acquisition.files.units import microvolts_per
+from acquisition.files.units import conversion
 from torsomap_core.arrays import Counts, Integers
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Gap
@@ -170,7 +170,7 @@ def _join_segments(path: Path, header: WfdbHeader) -> Signals:
                 raise InputError(f"{path} states {header.rate_hz:g} Hz, and {name} {part.rate_hz:g} Hz. Mend either.")
             for key, signal in zip(_signal_keys(part), part.signals, strict=True):
                 first = channels.setdefault(key, FileChannel(signal.channel.label, signal.channel.unit))
-                if _conversion(signal.channel.unit, first.unit) is None:
+                if conversion(signal.channel.unit, first.unit) is None:
                     raise InputError(f"{path}: {first.label} changes its unit in {name}. Open that segment by itself.")
             with ExitStack() as files:
                 _open_groups(part_path, part, files)
@@ -185,7 +185,7 @@ def _join_segments(path: Path, header: WfdbHeader) -> Signals:
                     (group,) = _open_groups(part_path, part, files)
                     stored = group.read(begin - first, end - first)
                 for key, channel, counts in zip(_signal_keys(part), group.channels, stored, strict=True):
-                    factor = _conversion(channel.unit, channels[key].unit)
+                    factor = conversion(channel.unit, channels[key].unit) or 1.0
                     values[rows[key], begin - start : end - start] = (counts * channel.scale + channel.offset) * factor
         return values
 
@@ -196,8 +196,3 @@ def _signal_keys(segment: WfdbHeader) -> list[tuple[str, int]]:
     """Signals are matched between segments by label, and those that share one by their order."""
     seen: defaultdict[str, count[int]] = defaultdict(count)
     return [(signal.channel.label, next(seen[signal.channel.label])) for signal in segment.signals]
-
-
-def _conversion(unit: str, wanted: str) -> float | None:
-    size_uv, wanted_uv = microvolts_per(unit), microvolts_per(wanted)
-    return size_uv / wanted_uv if size_uv and wanted_uv else 1.0 if unit == wanted else None

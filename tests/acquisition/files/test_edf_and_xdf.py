@@ -54,7 +54,7 @@ def test_a_pause_in_a_discontinuous_file_is_a_gap(edf_path):
     [
         (236, "99999999", "truncated.*torsomap repair"),
         (236, "1       ", "longer than it says"),
-        (252, "9999", "signal count"),
+        (252, "9999", "9999 signals; at most"),
         (184, "99999999", "header of 99999999 bytes"),
         (244, "0       ", "record duration"),
         (256 + 3 * 216, "9" * 16, "claims records of"),

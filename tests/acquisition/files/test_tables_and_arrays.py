@@ -138,10 +138,10 @@ def test_a_truncated_array_is_refused(tmp_path, name):
         opened(path, rate_hz=500, unit="uV")
 
 
-def test_pickles_and_hdf5_are_refused(tmp_path):
+def test_pickles_and_a_false_hdf5_header_are_refused(tmp_path):
     np.save(tmp_path / "a.npy", np.array([{}, {}]), allow_pickle=True)
     (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(600))
-    for name, cause in [("a.npy", "no matrix of real numbers"), ("a.mat", "-v7")]:
+    for name, cause in [("a.npy", "no matrix of real numbers"), ("a.mat", "damaged MAT 7.3")]:
         with pytest.raises(InputError, match=cause):
             opened(tmp_path / name)
 
