@@ -7,11 +7,15 @@ import logging
 import secrets
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
+from typing import TypeAlias
 from urllib.parse import quote
 
+from bokeh.application import Application
+from bokeh.application.handlers.function import FunctionHandler
 from bokeh.document import Document
+from bokeh.server.session import ServerSession
 from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPHeaders
@@ -29,6 +33,9 @@ from torsomap_core.settings.dashboard import DashboardSettings
 DRAIN_PERIOD_S = 0.1
 FAREWELL_S = 0.3
 ABANDONED_SESSION_MS = 20_000
+
+Pages: TypeAlias = Mapping[str, Callable[[Document], object]]
+"""By path, what makes a session of each new tab's document."""
 
 
 class _Assets(StaticFileHandler):
@@ -52,6 +59,7 @@ class PageServer:
 
     def __init__(self, settings: DashboardSettings) -> None:
         self._settings = settings
+        self._application: BokehTornado | None = None
         family = socket.AF_INET6 if ":" in settings.address else socket.AF_INET
         try:
             self._listener = socket.create_server((settings.address, settings.port), family=family)
@@ -69,24 +77,32 @@ class PageServer:
         query = "" if settings.token is None else f"?token={quote(settings.token, safe='')}"
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._port}/{query}"
 
-    def serve(self, session: Callable[[Document], object], chore: Callable[[], object], stop: threading.Event) -> None:
-        """Make a ``session`` for each tab and do the ``chore`` often, until ``stop`` is set; then close the port.
+    @property
+    def n_tabs(self) -> int:
+        return sum(session.connection_count for session in self._sessions)
+
+    @property
+    def _sessions(self) -> list[ServerSession]:
+        application = self._application
+        return (
+            []
+            if application is None
+            else [each for path in application.app_paths for each in application.get_sessions(path)]
+        )
+
+    def serve(self, pages: Pages, chore: Callable[[], object], stop: threading.Event) -> None:
+        """Answer for the ``pages``, and do the ``chore`` often, until ``stop`` is set; then close the port.
 
         It may be called once, from any thread.
         """
         with self._listener:
-            asyncio.run(self._serve(session, chore, stop))
+            asyncio.run(self._serve(pages, chore, stop))
 
-    async def _serve(
-        self, make_session: Callable[[Document], object], chore: Callable[[], object], stop: threading.Event
-    ) -> None:
+    async def _serve(self, pages: Pages, chore: Callable[[], object], stop: threading.Event) -> None:
         logging.getLogger("bokeh.server.views.ws").setLevel(logging.ERROR)  # it warns whenever a tab is closed
 
-        def open_tab(document: Document) -> None:
-            make_session(document)
-
-        application = BokehTornado(
-            open_tab,
+        application = self._application = BokehTornado(
+            {path: _as_application(make_session) for path, make_session in pages.items()},
             auth_provider=Access(self._settings.token, self._port),
             extra_websocket_origins=["*"],  # Access compares the origin with the host, which a list cannot
             extra_patterns=[(r"/assets/(.*)", _Assets, {"path": str(STATIC_FOLDER)})],
@@ -114,7 +130,7 @@ class PageServer:
         finally:
             gc.unfreeze()
             server.stop()
-            for session in application.get_sessions("/"):
+            for session in self._sessions:
                 for connection in list(session._subscribed_connections):
                     connection._socket.close()
             application.stop()
@@ -135,7 +151,14 @@ class DashboardServer(PageServer):
 
     def run(self, stop: threading.Event) -> None:
         with closing(Feed(self._bus)) as feed:
-            self.serve(lambda document: Session(document, feed), feed.drain, stop)
+            self.serve({"/": lambda document: Session(document, feed)}, feed.drain, stop)
+
+
+def _as_application(make_session: Callable[[Document], object]) -> Application:
+    def open_tab(document: Document) -> None:
+        make_session(document)
+
+    return Application(FunctionHandler(open_tab))
 
 
 def _log_request(handler: RequestHandler) -> None:

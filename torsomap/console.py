@@ -51,6 +51,7 @@ def run_and_show(
     settings: Settings, *, scenario: "Scenario | None" = None, out: Path | None, browser: bool, **options: Any
 ) -> None:
     """A live run with its addresses, a status line and a closing summary."""
+    from acquisition.files.opening import find_recording
     from torsomap.live.chain import Started, run_live
 
     def announce(started: Started) -> None:
@@ -69,6 +70,16 @@ def run_and_show(
         if console.is_terminal:
             line.update(Text(_status_line(collector)))
 
+    def announce_stay(summary: dict[str, Any]) -> None:
+        nonlocal stayed
+        stayed = True
+        line.stop()
+        print_summary(summary, out, recorded_here=True)
+        print("The page stays, and offers the review. Close it, or press Ctrl-C, to end.", flush=True)
+
+    stayed = False
+    # A run of a set length is one that a script waits for.
+    is_replay = scenario is None and options.get("seconds") is None and find_recording(settings.source.address)
     tune_process()
     outlive_terminal()
     told: set[str] = set()
@@ -80,10 +91,12 @@ def run_and_show(
             out=out,
             on_start=announce,
             _on_look=show_status,
+            _on_stay=announce_stay if is_replay else None,
             **options,
         )
         line.update(Text())
-    print_summary(summary, out, recorded_here=True)
+    if not stayed:
+        print_summary(summary, out, recorded_here=True)
 
 
 def print_summary(summary: Mapping[str, Any], out: Path | None, *, recorded_here: bool = False) -> None:

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol
 
 from dashboard.state.history import History
 from torsomap_core.bus.control import send_command
@@ -21,6 +22,18 @@ LONGEST_DRAIN_S = 0.1
 _log = logging.getLogger(__name__)
 
 
+class Offer(Protocol):
+    """The review of a run that has ended. ``words`` say how far it is from ``ready``, once it is accepted."""
+
+    @property
+    def ready(self) -> bool: ...
+
+    @property
+    def words(self) -> str: ...
+
+    def accept(self) -> None: ...
+
+
 class Feed:
     """``history`` is None until a stream is described, and is replaced when a new run starts."""
 
@@ -29,6 +42,7 @@ class Feed:
         self.history: History | None = None
         self.acquisition: AcquisitionStatus | None = None
         self.simulator: SimulatorStatus | None = None
+        self.offer: Offer | None = None
         self.result_read_time_s: float | None = None
         self.result_latency_s: float | None = None
         self._run_id: str | None = None

@@ -33,7 +33,7 @@ def review(
     """Open a finished run: find any beat, correct it, export it."""
     from contextlib import ExitStack, closing
 
-    from torsomap.console import open_browser
+    from torsomap.console import open_browser, print_summary, progress_bar
     from torsomap.review.first_analysis import named_folders, results_of
     from torsomap.review.reviewing import Review
     from torsomap.review.serving import review_server, serve_review
@@ -46,7 +46,9 @@ def review(
     settings = options.gather_settings(config, overrides, source=source, dashboard=page)
     allowed = list(allow or ())
     if not folder.is_dir():
-        folder = results_of(settings, out)
+        with progress_bar("Analysing") as progress:
+            folder, summary = results_of(settings, out, progress)
+        print(f"Opening the earlier results in {folder}.") if summary is None else print_summary(summary, folder)
         allowed += named_folders(settings)
     elif out or any(
         settings.model_dump(exclude_unset=True, exclude={"dashboard": True, "source": {"address"}}).values()

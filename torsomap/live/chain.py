@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from hardware_sim.scenario import Scenario
 
 _PATIENCE_S = 5.0
+_STAY_LOOK_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def run_live(
     stop: threading.Event | None = None,
     on_start: Callable[[Started], object] = lambda started: None,
     _on_look: Callable[[Collector], object] = lambda collector: None,
+    _on_stay: Callable[[dict[str, Any]], object] | None = None,
 ) -> dict[str, Any]:
     """Run every node, on ``settings.source`` or a simulated ``scenario``, and return the summary.
 
@@ -74,7 +76,7 @@ def run_live(
         collector = stack.enter_context(closing(Collector(settings, folder, report=report)))
         supervisor = Supervisor(nodes, collector)
         if not headless:
-            nodes["dashboard"].order(**orders)
+            nodes["dashboard"].order(**orders, offers_review=_on_stay is not None)
             if not supervisor.await_start(lambda: nodes["dashboard"].ready, stop):
                 return {}
         nodes.update((role, NodeProcess(role)) for role in roles[n_first:])
@@ -83,8 +85,11 @@ def run_live(
         url = None if headless else _pin_port(nodes["dashboard"])
         on_start(Started(url, settings.bus, {role: node.pid for role, node in nodes.items()}))
         supervisor.watch(stop, lambda: _on_look(collector))
-        _end_all(nodes)
+        stays = _on_stay is not None and not (headless or stop.is_set() or supervisor.failure)
+        _end_all({role: node for role, node in nodes.items() if not (stays and role == "dashboard")})
         summary = collector.finish(restarts=dict(supervisor.restarts))
+        if stays and _on_stay is not None and summary and not summary["failures"]:
+            _stay(nodes["dashboard"], stop, lambda: _on_stay(summary))
     if supervisor.failure is not None:
         raise supervisor.failure
     return summary
@@ -116,6 +121,16 @@ def _start(
     for node in nodes.values():
         node.go()
     return supervisor.await_start(lambda: collector.info, stop) or collector.info is not None
+
+
+def _stay(dashboard: NodeProcess, stop: threading.Event, announce: Callable[[], object]) -> None:
+    """A page that is open outlives its replay, and offers its review. The dashboard ends with its last tab."""
+    dashboard.tell_ended()
+    announced = False
+    while dashboard.running and not stop.wait(_STAY_LOOK_S):
+        if dashboard.stays and not announced:
+            announced = True
+            announce()
 
 
 def _pin_port(dashboard: NodeProcess) -> str:

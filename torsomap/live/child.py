@@ -29,6 +29,7 @@ class _Line:
     def __init__(self, stop: threading.Event) -> None:
         self.stop = stop
         self.go = threading.Event()
+        self.ended = threading.Event()
         self._out = os.dup(1)
         os.dup2(2, 1)  # whatever a library prints must not pass for a report
         self._in = os.fdopen(os.dup(0), "rb", buffering=0)
@@ -54,8 +55,8 @@ class _Line:
         threading.Thread(target=beat, daemon=True).start()
 
     def _listen(self) -> None:
-        while self._in.readline():
-            self.go.set()
+        while word := self._in.readline():
+            (self.ended if json.loads(word) == "ended" else self.go).set()
         self.stop.set()
 
 
@@ -100,7 +101,13 @@ def _dashboard(orders: dict[str, Any], settings: Any, line: _Line) -> None:
     server = DashboardServer(settings.dashboard, settings.bus)
     line.say(ready=server.url)
     line.show_life(lambda: True)
-    server.run(line.stop)
+    if orders.get("offers_review"):
+        from torsomap.review.offer import serve_replay
+
+        out = orders["out"] and Path(orders["out"])
+        serve_replay(server, settings, out, line.ended, line.stop, lambda: line.say(stays=True))
+    else:
+        server.run(line.stop)
 
 
 _ROLES: dict[str, tuple[str, Callable[[dict[str, Any], Any, _Line], None]]] = {

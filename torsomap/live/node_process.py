@@ -23,6 +23,7 @@ class NodeProcess:
         self.ready: Any = None
         self.orders: dict[str, Any] = {}
         self.silence_s = 0.0
+        self.stays = False  # a dashboard that goes on after its run, for a tab that is still open
         self._n_reports = self._n_reports_counted = 0
         self._error: TorsomapError | None = None
         with _terminal_signals_blocked():
@@ -75,6 +76,9 @@ class NodeProcess:
     def go(self) -> None:
         self._send("go")
 
+    def tell_ended(self) -> None:
+        self._send("ended")
+
     def ask_to_stop(self) -> None:
         if self._process.stdin is not None:
             with suppress(OSError):
@@ -104,6 +108,7 @@ class NodeProcess:
                 self._n_reports += 1
                 report = json.loads(line) if line.startswith(b"{") and line.endswith(b"}\n") else {}
                 self.ready = report.get("ready", self.ready)
+                self.stays |= "stays" in report
                 if "error" in report:
                     self._error = getattr(errors, report["error_class"], TorsomapError)(report["error"])
 

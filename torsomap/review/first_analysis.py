@@ -1,10 +1,11 @@
 """The results of a recording that ``torsomap review`` is given in place of a folder."""
 
 import itertools
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from acquisition.files.opening import find_recording
-from torsomap.console import print_summary, progress_bar
 from torsomap.offline import analyze_recording
 from torsomap.results.reading import read_summary
 from torsomap.review.bounds import FILE_SETTINGS
@@ -14,20 +15,19 @@ from torsomap_core.settings.settings import Settings
 _OF_THE_SESSION = ("dashboard", "bus")
 
 
-def results_of(settings: Settings, out: Path | None) -> Path:
-    """Analyse the recording, unless an earlier review has with these settings. Returns the folder."""
+def results_of(
+    settings: Settings, out: Path | None, progress: Callable[[float], object]
+) -> tuple[Path, dict[str, Any] | None]:
+    """Analyse the recording, unless an earlier review has done so. Returns the folder, and any new summary."""
     recording = find_recording(settings.source.address)
     if recording is None:
         raise InputError(f"{settings.source.address} is neither a result folder nor a recording. Check the path.")
     if out is None:
         names = (Path(f"{recording.stem}-results{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
         out = next(name for name in names if not name.exists() or _holds_results(name, recording, settings))
-    if _holds_results(out, recording, settings):
-        print(f"Opening the earlier results in {out}.")
-    else:
-        with progress_bar("Analysing") as progress:
-            print_summary(analyze_recording(settings, out, progress=progress), out)
-    return out
+    return out, None if _holds_results(out, recording, settings) else analyze_recording(
+        settings, out, progress=progress
+    )
 
 
 def named_folders(settings: Settings) -> list[Path]:

@@ -21,4 +21,4 @@ def review_server(settings: DashboardSettings) -> PageServer:
 
 def serve_review(server: PageServer, review: Review, stop: threading.Event) -> None:
     """Answer until ``stop`` is set."""
-    server.serve(lambda document: ReviewSession(document, review), review.tend, stop)
+    server.serve({"/": lambda document: ReviewSession(document, review)}, review.tend, stop)
