@@ -32,6 +32,20 @@ _PROBE = """async () => {
         setTimeout(() => seen.latencies.push(Date.now() - readMs));
     });
 }"""
+# Counts the paintings of a body with a new map, while it is turned at every frame if so asked.
+_BODY_RATE = """([card, turning, seconds]) => new Promise((resolve) => {
+    const solid = solidsByCard.get(card);
+    let painted = null, nFrames = 0;
+    solid.onPainted = () => {
+        nFrames += solid.map !== painted;
+        painted = solid.map;
+        if (turning) standAt(performance.now() / 20, 10);
+    };
+    setTimeout(() => {
+        solid.onPainted = () => {};
+        resolve(nFrames / seconds);
+    }, 1000 * seconds);
+})"""
 _STALE_AT = """() => new Promise((resolve) => {
     new MutationObserver(() => document.body.dataset.stale === "true" && resolve(Date.now() / 1000))
         .observe(document.body, {attributes: true});
@@ -48,6 +62,21 @@ def _notice_s(page: Page, demo: Demo, role: str) -> float:
         return float(page.evaluate("window.staleAt")) - frozen_at
     finally:
         node.resume()
+
+
+def _body_rates(page: Page, seconds: float) -> dict[str, float]:
+    """Frames a second in each view that has a body to turn."""
+
+    def rate(card: str, *, turning: bool) -> float:
+        page.wait_for_selector(f"#{card}-card[data-blank=false] .solid")
+        return float(page.evaluate(_BODY_RATE, [card, turning, seconds]))
+
+    page.select_option("#projection", "solid")
+    rates = {"Live map on the 3D torso": rate("live_map", turning=False)}
+    rates["The same while it is turned"] = rate("live_map", turning=True)
+    page.click("#tab-heart")
+    page.click("#heart-play")
+    return rates | {"Torso and heart playing a beat": rate("torso", turning=False)}
 
 
 def main() -> None:
@@ -67,6 +96,7 @@ def main() -> None:
             page.wait_for_timeout(1000 * arguments.seconds)
             core_share = (demo.cpu_s("dashboard") - cpu_s) / arguments.seconds
             seen = page.evaluate("window.seen")
+            body_rates = _body_rates(page, arguments.seconds / 3)
             notices_s = [_notice_s(page, demo, role) for role in ("simulator", "dashboard")]
     pauses_ms, latencies_ms = np.diff(seen["frames"]), np.array(seen["latencies"])
     results = f"{np.median(latencies_ms):.0f} ms median, {latencies_ms.max():.0f} ms longest of {len(latencies_ms)}"
@@ -74,6 +104,8 @@ def main() -> None:
     print_row("Page served, from the command", f"{demo.served_s:.1f} s", "6 s")
     print_row("First map drawn", f"{drawn_s:.1f} s", "")
     print_row("Live map", f"{1000 / pauses_ms.mean():.1f} frames a second", "20")
+    for name, rate in body_rates.items():
+        print_row(name, f"{rate:.1f} frames a second", "20")
     print_row("Pause between frames, 99th percentile", f"{np.quantile(pauses_ms, 0.99):.0f} ms", "")
     print_row("QRS end to result on screen", results, "500 ms")
     print_row("Stale shown after the source freezes", f"{notices_s[0]:.2f} s", "2 s")

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from dashboard.export.exhibit import Exhibit
 from dashboard.export.maps import Scale, draw_map
@@ -9,6 +10,8 @@ from dashboard.export.style import PAGE_WIDTH_IN
 from dashboard.figures import fields
 from dashboard.figures.panel import required
 from dashboard.figures.surfaces import heart_surface
+
+_HALO = withStroke(linewidth=1.5, foreground="white")
 
 
 def heart(figure: Figure, exhibit: Exhibit) -> None:
@@ -19,12 +22,19 @@ def heart(figure: Figure, exhibit: Exhibit) -> None:
         f"Potentials at {1000 * column / exhibit.info.rate_hz:.0f} ms": fields.heart_field(result, column, ""),
         "Activation time": fields.activation_field(result),
     }
+    if result.recovery_ms is not None:
+        shown["Recovery time"] = fields.recovery_field(result)
+    if result.late_map_uv is not None:
+        shown["Late potential"] = fields.heart_late_field(result)
+    surface = heart_surface(geometry)
     n_down = -(-len(shown) // 2)
-    figure.set_size_inches(PAGE_WIDTH_IN, 0.5 + 2.6 * n_down)
+    figure.set_size_inches(PAGE_WIDTH_IN, 0.5 + 2.5 * n_down)
     for place, (title, field) in enumerate(shown.items(), 1):
         axes = figure.add_subplot(n_down, 2, place)
         scale = Scale.holding(field.values, field.unit, field.colouring)
-        draw_map(axes, heart_surface(geometry.heart), field, scale)
+        draw_map(axes, surface, field, scale)
+        for name, at in surface.landmarks.items():
+            axes.annotate(name, at, ha="center", va="center", fontsize=6, path_effects=[_HALO])
         scale.add_bar(figure, axes, below=True)
         axes.set_title(title)
     if geometry.generic:

@@ -52,6 +52,7 @@ class Display:
     scales: Scales
     torso: Surface | None
     unmapped: str = ""
+    solid: bool = False  # whether a view's main map is on a torso that turns
 
     @property
     def advice(self) -> str:
@@ -61,6 +62,12 @@ class Display:
     @classmethod
     def of_stream(cls, info: StreamInfo, theme: Theme, scales: Scales, view: Projection = "unrolled") -> Self:
         try:
-            return cls(info, theme, scales, torso_surface(info, view))
+            return cls(
+                info,
+                theme,
+                scales,
+                torso_surface(info, "octahedron" if view == "octahedron" else "unrolled"),
+                solid=view == "solid",
+            )
         except UnavailableError as error:
             return cls(info, theme, scales, None, str(error))

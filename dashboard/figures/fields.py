@@ -3,12 +3,14 @@
 import numpy as np
 
 from dashboard.figures.maps import Colouring, Field
+from dashboard.figures.panel import peak, required
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.heart import HeartResult
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Components, Saecg, Verdict
 
+NO_LATE_BEAT = "No beat with a late potential has been mapped on the heart"
 SAECG_FIGURES = {"fqrs": "fQRS", "las40": "LAS40", "rms40": "RMS40"}
 
 
@@ -83,9 +85,35 @@ def activation_field(heart: HeartResult) -> Field:
     return Field("activation", heart.activation_ms, "ms", colouring=Colouring.ORDERED)
 
 
+def recovery_field(heart: HeartResult) -> Field:
+    if heart.recovery_ms is None:
+        raise UnavailableError("No T wave of this shape of beat has been seen whole")
+    note = f"of {heart.recovery_beats} beats" * (heart.recovery_beats > 1)
+    return Field("recovery", heart.recovery_ms, "ms", colouring=Colouring.ORDERED, note=note)
+
+
+def skin_field(heart: HeartResult, column: int, note: str) -> Field:
+    skin_uv = required(heart.skin_uv, "This heart map was stored without its skin potentials")
+    values_mv, reach_mv = skin_uv[:, min(column, skin_uv.shape[1] - 1)] / 1000, peak(skin_uv) / 1000
+    return Field("skin", values_mv, "mV", colouring=Colouring.COMPRESSED, reach=reach_mv, note=note)
+
+
+def skin_late_field(heart: HeartResult | None) -> Field:
+    if heart is None or heart.late_skin_uv is None:
+        raise UnavailableError(NO_LATE_BEAT)
+    return Field("late_map", heart.late_skin_uv, "µV", note=f"beat {heart.index}")
+
+
+def region_account(heart: HeartResult | None) -> str:
+    """What the ring around a late potential's site means."""
+    if heart is None or heart.late_site_mm is None:
+        return ""
+    return "Cross: its likely site." + (f" Ring: within {heart.late_radius_mm:.0f} mm." if heart.late_radius_mm else "")
+
+
 def heart_late_field(heart: HeartResult | None) -> Field:
     if heart is None or heart.late_map_uv is None:
-        raise UnavailableError("No beat with a late potential has been mapped on the heart")
+        raise UnavailableError(NO_LATE_BEAT)
     return Field("heart_late", heart.late_map_uv, "µV", note=f"beat {heart.index}")
 
 

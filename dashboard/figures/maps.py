@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import contourpy
 import numpy as np
@@ -88,6 +88,31 @@ def _plain(value: float) -> str:
     return f"{value:z.10g}".replace("-", "−")
 
 
+@dataclass(frozen=True)
+class Shading:
+    """How a field's values become colours and contours."""
+
+    low: float
+    high: float
+    step: float
+    anchors: tuple[str, ...]
+    bar: ColourBar
+
+    @classmethod
+    def of(cls, field: Field, drawn: Floats, display: Display) -> Self:
+        """``drawn`` holds the field's values as they are spread over the surface."""
+        low, high = field.limits(display)
+        theme, compressed = display.theme, field.colouring is Colouring.COMPRESSED
+        unsigned = {Colouring.MAGNITUDE: theme.intensity, Colouring.ORDERED: theme.ordered}
+        anchors = unsigned.get(field.colouring, theme.diverging)
+        spread = peak(drawn) if low < 0 else float(np.nanmax(drawn) - np.nanmin(drawn))
+        finest = FINEST_CONTOUR_SHARE ** (1 + compressed) * (high - max(low, 0))
+        step = round_up(max(spread / CONTOURS_A_SIDE, finest), CONTOUR_STEPS)
+        unit = f"{field.unit}{',' * bool(field.unit)} step {_plain(step)}"
+        bar = ColourBar(_plain(low), _plain(high), unit, css_gradient(anchors, compressed=compressed))
+        return cls(low, high, step, anchors, bar)
+
+
 class SurfacePanel(Panel):
     """A plot in a surface's plane, with room for the names of its regions."""
 
@@ -137,7 +162,7 @@ class SurfaceMap(SurfacePanel):
         theme = self.theme
         self._picture = Picture(self, smooth=True)
         self._contours = self.lines(theme.ink, "xs ys line_dash", level=SKETCH, line_alpha=0.4)
-        self._draw_landmarks(named=large)
+        self._draw_landmarks(named=large or surface.electrodes_xy is None)
         self._electrodes = self.layer(
             "Scatter", "x y marker size line_color", level=STILL, fill_color=theme.ink, fill_alpha=0.5
         )
@@ -159,32 +184,16 @@ class SurfaceMap(SurfacePanel):
             return
         image = field.bounded(image)
         self._shown = field, image
-        low, high = field.limits(self._display)
-        theme = self.theme
-        anchors = {Colouring.MAGNITUDE: theme.intensity, Colouring.ORDERED: theme.ordered}.get(
-            field.colouring, theme.diverging
-        )
-        compressed = field.colouring is Colouring.COMPRESSED
-        shares = (
-            0.5 + 0.5 * np.sign(image) * np.sqrt(np.abs(image) / high) if compressed else (image - low) / (high - low)
-        )
-        self._picture.set(shares, anchors, self._surface.x, self._surface.y)
-        spread = peak(image) if low < 0 else float(np.nanmax(image) - np.nanmin(image))
-        finest = FINEST_CONTOUR_SHARE ** (1 + compressed) * (high - max(low, 0))
-        step = round_up(max(spread / CONTOURS_A_SIDE, finest), CONTOUR_STEPS)
-        self._draw_contours(image, step, field.colouring, high)
+        shading = Shading.of(field, image, self._display)
+        low, high = shading.low, shading.high
+        if field.colouring is Colouring.COMPRESSED:
+            shares = 0.5 + 0.5 * np.sign(image) * np.sqrt(np.abs(image) / high)
+        else:
+            shares = (image - low) / (high - low)
+        self._picture.set(shares, shading.anchors, self._surface.x, self._surface.y)
+        self._draw_contours(image, shading.step, field.colouring, high)
         self._draw_electrodes(usable)
-        self.caption = Caption(
-            note=field.note,
-            remark=self._surface.doubt,
-            aspect=self._aspect,
-            bar=ColourBar(
-                _plain(low),
-                _plain(high),
-                f"{field.unit}{',' * bool(field.unit)} step {_plain(step)}",
-                css_gradient(anchors, compressed=compressed),
-            ),
-        )
+        self.caption = Caption(note=field.note, remark=self._surface.doubt, aspect=self._aspect, bar=shading.bar)
 
     def read(self, x: float, y: float) -> str:
         (left, right), (bottom, top) = self._surface.x, self._surface.y

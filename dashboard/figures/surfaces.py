@@ -8,10 +8,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from torsomap_core.arrays import Flags, Floats, Integers
+from torsomap_core.frames.heart import HeartGeometry
 from torsomap_core.frames.stream import StreamInfo
-from torsomap_core.geometry.mesh import Mesh
 
-Projection: TypeAlias = Literal["unrolled", "octahedron"]
+Projection: TypeAlias = Literal["unrolled", "octahedron", "solid"]
 HEART_PIXELS = 112  # across one side's view
 HEART_MARGIN = 1.08
 
@@ -31,7 +31,11 @@ class Surface:
     doubt: str = ""
 
 
-def torso_surface(info: StreamInfo, view: Projection) -> Surface:
+def projection_named(name: str) -> Projection:
+    return "octahedron" if name == "octahedron" else "solid" if name == "solid" else "unrolled"
+
+
+def torso_surface(info: StreamInfo, view: Literal["unrolled", "octahedron"]) -> Surface:
     """Raises ``UnavailableError`` where the stream has too few electrode positions."""
     from torsomap_core.layouts.projection import project  # it brings SciPy, for which the page need not wait
 
@@ -50,10 +54,12 @@ def torso_surface(info: StreamInfo, view: Projection) -> Surface:
 
 
 @lru_cache(maxsize=2)
-def heart_surface(heart: Mesh) -> Surface:
+def heart_surface(geometry: HeartGeometry) -> Surface:
     """The heart from the front and from behind, side by side, in parallel projection."""
+    heart = geometry.heart
     low_mm, high_mm = heart.points_mm.min(axis=0), heart.points_mm.max(axis=0)
-    scaled = (heart.points_mm - (low_mm + high_mm) / 2) / (HEART_MARGIN * (high_mm - low_mm)[1:].max() / 2)
+    centre_mm, half_mm = (low_mm + high_mm) / 2, HEART_MARGIN * (high_mm - low_mm)[1:].max() / 2
+    scaled = (heart.points_mm - centre_mm) / half_mm
     sides = [_rasterise(scaled * (facing, facing, 1), heart.faces) for facing in (1, -1)]
     nodes = np.concatenate([side[0] for side in sides], axis=1)
     weights = np.concatenate([side[1] for side in sides], axis=1)
@@ -62,7 +68,16 @@ def heart_surface(heart: Mesh) -> Surface:
         return np.asarray((np.where(good, values, np.nan)[nodes] * weights).sum(axis=2))
 
     captions = (("R", 0.15, 1.0), ("Front", 1.0, 1.0), ("L", 2.0, 1.0), ("Back", 3.0, 1.0), ("R", 3.85, 1.0))
-    return Surface(x=(0.0, 4.0), y=(-1.0, 1.0), image=image, captions=captions)
+
+    def flatten(points_mm: Floats) -> Floats:
+        """``(n, 3)`` to ``(n, 2)``, in the view of the half that each lies in."""
+        forward, left, up = ((points_mm - centre_mm) / half_mm).T
+        return np.column_stack([np.where(forward >= 0, 1 + left, 3 - left), up])
+
+    grooves = [flatten(line_mm) for line_mm in geometry.grooves_mm.values()]
+    guides = (part for line in grooves for part in np.split(line, np.flatnonzero(np.diff(line[:, 0] > 2)) + 1))
+    landmarks = {name: tuple(flatten(place_mm[None])[0].tolist()) for name, place_mm in geometry.landmarks_mm.items()}
+    return Surface((0.0, 4.0), (-1.0, 1.0), image, captions, guides=tuple(guides), landmarks=landmarks)
 
 
 def _rasterise(points: Floats, faces: Integers) -> tuple[Integers, Floats]:

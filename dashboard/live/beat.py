@@ -9,6 +9,7 @@ from dashboard.figures.cycles import Butterfly, CorrelationCurve, TwelveLead, Ve
 from dashboard.figures.maps import Colouring, Field, lead_map
 from dashboard.figures.micropotentials import SaecgPlot
 from dashboard.figures.panel import Span, clock_text, figure_text, peak, required
+from dashboard.figures.solids import large_map
 from dashboard.live.strip import Shown
 from dashboard.live.view import Cursor, Moment, View
 from dashboard.state.findings import Findings
@@ -52,7 +53,7 @@ class BeatView(View):
         self._butterfly = self.add("butterfly", Butterfly(display))
         self._twelve_lead = self.add("twelve_lead", TwelveLead(display))
         self._vcg = self.add("vcg", VectorLoops(display))
-        self._cursor_map = self.add("cursor_map", lead_map(display, large=True))
+        self._cursor_map = self.add("cursor_map", large_map(display))
         self._map = self.add("beat_map", lead_map(display))
         self._difference = self.add("difference_map", lead_map(display))
         self._correlation = self.add("correlation", CorrelationCurve(display))

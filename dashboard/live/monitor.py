@@ -9,6 +9,7 @@ from dashboard.figures.fields import late_field
 from dashboard.figures.maps import Colouring, Field, SurfaceMap, lead_map
 from dashboard.figures.micropotentials import LateCurve
 from dashboard.figures.panel import figure_text, peak, required, sentence
+from dashboard.figures.solids import SolidMap, torso_map
 from dashboard.figures.traces import BeatMark, Sweep
 from dashboard.figures.trends import BurdenCourse, FigureTrend, LateTrend, Waterfall
 from dashboard.live.strip import Shown
@@ -49,7 +50,7 @@ class Monitor(View):
     def build(self) -> None:
         display = self.display
         self._sweep = self.add("sweep", Sweep(display))
-        self._map = None if display.torso is None else SurfaceMap(display, display.torso, large=True, moving=True)
+        self._map = None if display.torso is None else torso_map(display, display.torso, moving=True)
         self._late_curve = self.add("late_curve", LateCurve(display))
         self._late_map = self.add("late_map", lead_map(display))
         self._waterfall = self.add("waterfall", Waterfall(display, N_WATERFALL_ROWS))
@@ -79,7 +80,7 @@ class Monitor(View):
                 return chosen
         return [place * (n_leads - 1) // (N_SPREAD_TRACES - 1) for place in range(N_SPREAD_TRACES)]
 
-    def _trace_lead(self, live_map: SurfaceMap, x: float, y: float) -> None:
+    def _trace_lead(self, live_map: SurfaceMap | SolidMap, x: float, y: float) -> None:
         """Put the clicked electrode's trace on top, in place of the lowest."""
         lead, traced = live_map.lead_at(x, y), self.choices.traced
         if lead is not None and lead not in traced:
@@ -121,7 +122,7 @@ class Monitor(View):
                 rows, [row.rate_bpm for row in rows], "a minute", trend_span_s(moment), rows[-1].time_s
             )
 
-    def _draw_map(self, live_map: SurfaceMap, moment: Moment) -> None:
+    def _draw_map(self, live_map: SurfaceMap | SolidMap, moment: Moment) -> None:
         """Live, the strongest instant since the last frame, so that no QRS falls between two; frozen, the very one."""
         ring, good = moment.history.ring, moment.history.leads_at(moment.end_s).good
         if self.due("reach", 0.5):

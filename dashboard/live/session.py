@@ -7,6 +7,7 @@ from typing import Any
 from bokeh.document import Document
 
 from dashboard.figures.display import Display, Scales
+from dashboard.figures.surfaces import projection_named
 from dashboard.figures.theme import DARK
 from dashboard.live.beat import BeatView
 from dashboard.live.components import ComponentsView
@@ -105,7 +106,7 @@ class Session(Tab):
             case "sight":
                 self._in_sight = value == "visible"
             case "projection":
-                choices.projection = "octahedron" if value == "octahedron" else "unrolled"
+                choices.projection = projection_named(value)
                 self._views.clear()
             case "lock":
                 self._scales.locked = not self._scales.locked

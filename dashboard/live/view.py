@@ -32,6 +32,7 @@ class Choices:
     first_component: int = 0
     measure: str = "residue_rms_uv"
     pattern: int = 0
+    torso_map: str = "skin"
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -113,12 +114,18 @@ class ReportPanels:
         display, findings = self._display, self._findings
         geometry, heart = findings.geometry, findings.heart
         if geometry is not None and heart is not None:
-            surface = heart_surface(geometry.heart)
+            surface = heart_surface(geometry)
             column = int(np.linalg.norm(heart.potentials_uv, axis=0).argmax())
             with self._card("heart_potentials", SurfaceMap(display, surface)) as potentials:
                 potentials.show(fields.heart_field(heart, column, f"at {1000 * column / display.info.rate_hz:.0f} ms"))
             with self._card("activation", SurfaceMap(display, surface)) as activation:
                 activation.show(fields.activation_field(heart))
+            if heart.recovery_ms is not None:
+                with self._card("recovery", SurfaceMap(display, surface)) as recovery:
+                    recovery.show(fields.recovery_field(heart))
+            if heart.late_map_uv is not None:
+                with self._card("heart_late", SurfaceMap(display, surface)) as late:
+                    late.show(replace(fields.heart_late_field(heart), note=""))
         if findings.observability is not None:
             with self._card("observability", ObservabilitySpectrum(display)) as spectrum:
                 spectrum.show(findings.observability)

@@ -117,6 +117,10 @@ for (const card of document.querySelectorAll("section .card:has(.stage)")) {
   button.addEventListener("click", () => enlarge(card));
   card.append(button);
   const name = card.dataset.card;
-  if (!OWN_POINTER.includes(name)) drawers[name] ??= (plot) => drawZoomable(name, plot);
+  if (!OWN_POINTER.includes(name)) drawers[name] ??= (plot) => {
+    const isBody = plot.plan ? plot.plan.solid : solidsByCard.has(name);  // a body zooms and reads itself
+    if (isBody) drawPlot(name, plot, askPointer);
+    else drawZoomable(name, plot);
+  };
 }
 window.addEventListener("hashchange", () => enlarge(null));

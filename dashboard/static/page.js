@@ -24,7 +24,7 @@ function queueMap(plot) {
 
 function showNextMap() {
   do drawPlot("live_map", waitingMaps.shift(), askPointer); while (waitingMaps.length > MOST_WAITING_MAPS);
-  plotsByCard.get("live_map").sketch.paint();
+  (solidsByCard.get("live_map") ?? plotsByCard.get("live_map").sketch).paint();
   if (waitingMaps.length > 0) requestAnimationFrame(showNextMap);
 }
 

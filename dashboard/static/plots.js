@@ -2,7 +2,8 @@
 "use strict";
 
 const plotsByCard = new Map();
-const ARRAY_TYPES = {float32: Float32Array, uint8: Uint8Array};
+const solidsByCard = new Map();  // see solid.js
+const ARRAY_TYPES = {float32: Float32Array, uint8: Uint8Array, uint32: Uint32Array};
 
 // Bokeh looks for a CSS override of every colour and width at every painting, which makes the browser work out styles.
 Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => "";
@@ -117,12 +118,15 @@ function makePlot({axes, log_y, look, glyphs, events}, onPointer) {
 }
 
 // A plan makes the card's plot anew; everything else changes the one that is there.
-function drawPlot(card, {plan, tables = {}, x, y, y_ticks}, onPointer = () => {}) {
+function drawPlot(card, changes, onPointer = () => {}) {
+  const {plan, tables = {}, x, y, y_ticks} = changes;
   if (plan) {
     plotsByCard.get(card)?.shown.then((view) => view.model.document.clear());
-    plotsByCard.get(card)?.sketch.resizes.disconnect();
-    plotsByCard.set(card, makePlot(plan, (...event) => onPointer(card, ...event)));
+    (plotsByCard.get(card)?.sketch ?? solidsByCard.get(card))?.resizes.disconnect();
+    for (const made of [plotsByCard, solidsByCard]) made.delete(card);
+    if (!plan.solid) plotsByCard.set(card, makePlot(plan, (...event) => onPointer(card, ...event)));
   }
+  if (!plotsByCard.has(card)) return drawSolid(card, changes, onPointer);
   const made = plotsByCard.get(card);
   if (x) made.plot.x_range.setv({start: x[0], end: x[1]});
   if (y) made.plot.y_range.setv({start: y[0], end: y[1]});

@@ -8,7 +8,7 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.heart import HeartGeometry
 from torsomap_core.geometry.coarsening import coarsened
-from torsomap_core.geometry.heart_shape import heart_grooves_mm, heart_landmarks_mm, heart_mesh
+from torsomap_core.geometry.heart_shape import heart_grooves_mm, heart_landmarks_mm, heart_mesh, heart_vessels_mm
 from torsomap_core.geometry.integrals import contains
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.mesh_files.reading import read_mesh
@@ -48,15 +48,12 @@ def load_surfaces(electrodes_mm: Floats, settings: HeartSettings) -> Surfaces:
         given_heart = read_mesh(settings.heart, unit=settings.mesh_unit)
         heart = coarsened(given_heart, MAX_NODES)
         check_nesting(torso, heart, settings.torso or "the generic torso", settings.heart)
-        landmarks_mm: dict[str, Floats] = {}
-        grooves_mm: dict[str, Floats] = {}
+        anatomy: dict[str, dict[str, Floats]] = {}
     else:
-        heart, landmarks_mm, grooves_mm = _generic_heart(torso, fit_template(electrodes_mm))
+        heart, anatomy = _generic_heart(torso, fit_template(electrodes_mm))
         given_heart = heart
     description = _describe(settings, fit, heart, given_heart)
-    return Surfaces(
-        HeartGeometry(heart, torso, fit is not None, description, landmarks_mm, grooves_mm), given_heart, on_skin
-    )
+    return Surfaces(HeartGeometry(heart, torso, fit is not None, description, **anatomy), given_heart, on_skin)
 
 
 def check_nesting(torso: Mesh, heart: Mesh, torso_name: str, heart_name: str) -> None:
@@ -91,15 +88,19 @@ def _electrodes_on_skin(torso: Mesh, electrodes_mm: Floats, settings: HeartSetti
     )
 
 
-def _generic_heart(torso: Mesh, fit: TorsoFit) -> tuple[Mesh, dict[str, Floats], dict[str, Floats]]:
-    """Its surface, landmarks and grooves: in proportion to the torso, or as much smaller as keeps it off the skin."""
+def _generic_heart(torso: Mesh, fit: TorsoFit) -> tuple[Mesh, dict[str, dict[str, Floats]]]:
+    """Its surface and its named parts: in proportion to the torso, or as much smaller as keeps it off the skin."""
     shape, centre_mm = heart_mesh(), fit.heart_centre_mm
     for size in np.cbrt(fit.scale.prod()) * _SHRINKINGS:
         points_mm = centre_mm + size * shape.points_mm
         if distances_to_surface_mm(torso, points_mm).min() >= _CHEST_WALL_MM and contains(torso, points_mm).all():
-            landmarks_mm = {name: centre_mm + size * place_mm for name, place_mm in heart_landmarks_mm().items()}
-            grooves_mm = {name: centre_mm + size * line_mm for name, line_mm in heart_grooves_mm().items()}
-            return Mesh(points_mm, shape.faces), landmarks_mm, grooves_mm
+            return Mesh(points_mm, shape.faces), {
+                "landmarks_mm": {name: centre_mm + size * at for name, at in heart_landmarks_mm().items()},
+                "grooves_mm": {name: centre_mm + size * line for name, line in heart_grooves_mm().items()},
+                "vessels_mm": {
+                    name: np.append(centre_mm, 0) + size * tube for name, tube in heart_vessels_mm().items()
+                },
+            }
     raise UnavailableError(
         "The torso has no room for a generic heart where the electrodes suggest it. Give the subject's own with "
         "--heart, or check that x points to the front, y to the left and z up."

@@ -25,6 +25,26 @@ def changes(page, card, act):
     ink(page, card, other_than=before)
 
 
+def turn_the_bodies(page):
+    """From the front, the apex is to the viewer's right; from the left, V6 is in the middle."""
+    across = """([card, name]) => {
+        const solid = solidsByCard.get(card);
+        const {x, seen} = solid.place(new Map(solid.body.landmarks).get(name), solid.raster);
+        return seen ? x / solid.size.width : null;
+    }"""
+    assert page.evaluate(across, ["activation", "Apex"]) > 0.55
+    assert page.evaluate(across, ["activation", "Base"]) is None
+    before, box = ink(page, "recovery"), page.locator("#torso-card .plot").bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 20, box["y"] + 100)
+    page.mouse.up()
+    ink(page, "recovery", other_than=before)
+    expect(page.locator("#standpoint")).to_have_value("left")
+    assert page.evaluate(across, ["torso", "V6"]) == pytest.approx(0.5, abs=0.08)
+    changes(page, "torso", lambda: page.select_option("#torso-map", "inside"))
+
+
 def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frames):
     page.set_viewport_size({"width": 1024, "height": 768})
     page.goto(f"{server.url}#beat")
@@ -51,6 +71,7 @@ def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frame
         assert clipped(page) == []
 
     changes(page, "heart_potentials", lambda: page.fill("#heart-time", "10"))
+    turn_the_bodies(page)
     changes(page, "skin_pattern", lambda: page.select_option("#pattern", "2"))
     changes(page, "dipoles", lambda: page.click("#heart-play"))
 
@@ -88,6 +109,8 @@ def test_every_view_draws_and_its_controls_act(page, nodes, server, mapped_frame
     changes(page, "sweep", lambda: click_electrode(page, "live_map", 0))
     changes(page, "live_map", lambda: page.fill("#back", "-2.5"))
     changes(page, "live_map", lambda: page.select_option("#projection", "octahedron"))
+    changes(page, "live_map", lambda: page.select_option("#projection", "solid"))
+    changes(page, "live_map", lambda: page.fill("#back", "-1.5"))
     page.click("#lock")
     expect(page.locator("#lock")).to_have_attribute("aria-pressed", "true")
     page.set_viewport_size({"width": 1366, "height": 625})  # what a browser's own bars leave of a small screen

@@ -26,7 +26,7 @@ from torsomap_core.frames.stream import ChannelKind
 from torsomap_core.geometry.conductor import BLOOD_S_PER_M, surface_potentials
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.mesh_files.writing import write_obj
-from torsomap_core.geometry.surface import nearest_on_surface, stiffness
+from torsomap_core.geometry.surface import distances_to_surface_mm, nearest_on_surface, stiffness
 from torsomap_core.layouts.catalogue import load_layout
 from torsomap_core.settings.heart import HeartSettings, InverseMethod
 
@@ -264,3 +264,19 @@ def test_a_faulty_transfer_matrix_is_refused(meshes, model, tmp_path, n_bytes, c
     path.write_bytes(path.read_bytes()[:n_bytes])
     with pytest.raises(InputError, match=cause):
         HeartAnalysis(stream_of(ELECTRODES_MM), meshes(transfer=str(path)))
+
+
+def test_the_generic_heart_points_down_to_the_left_and_stays_off_the_skin():
+    geometry = HeartAnalysis(stream_of(load_layout("octahedral102").positions_mm), HeartSettings()).geometry
+    places_mm = geometry.landmarks_mm
+    assert (np.sign(places_mm["Apex"] - places_mm["Base"]) == (1, 1, -1)).all()
+    assert places_mm["RV"][0] > places_mm["LV"][0] and places_mm["RV"][1] < places_mm["LV"][1]
+    assert distances_to_surface_mm(geometry.heart, np.array(list(places_mm.values()))).max() < 2
+    assert distances_to_surface_mm(geometry.torso, geometry.heart.points_mm).min() > 9
+
+
+def test_recovery_is_the_steepest_rise_of_the_t_wave():
+    heart = ellipsoid(200, 50.0)
+    true_ms = 120 + heart.points_mm[:, 2]
+    t_wave_uv = np.tanh((np.arange(0, 240, 2) - true_ms[:, None]) / 15)
+    np.testing.assert_allclose(ActivationMapper(heart, 500).recovery_ms(t_wave_uv), true_ms, atol=3)

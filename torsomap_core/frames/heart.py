@@ -10,7 +10,8 @@ from torsomap_core.geometry.mesh import Mesh
 class HeartGeometry:
     """The surfaces in use, in the layout's frame. ``generic`` when they are a template, not the subject's own.
 
-    The generic heart has ``landmarks_mm``, each ``(3,)``, and ``grooves_mm``, each an ``(n, 3)`` line.
+    The generic heart has ``landmarks_mm``, each ``(3,)``; ``grooves_mm``, each an ``(n, 3)`` line; and
+    ``vessels_mm``, each ``(n, 4)``, a centre line with its radius.
     """
 
     heart: Mesh
@@ -19,6 +20,7 @@ class HeartGeometry:
     description: str
     landmarks_mm: dict[str, Floats] = field(default_factory=dict)
     grooves_mm: dict[str, Floats] = field(default_factory=dict)
+    vessels_mm: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

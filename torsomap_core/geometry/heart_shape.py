@@ -26,6 +26,20 @@ _GROOVES = {
     "atrioventricular groove": ((112, 0), (112, 360)),
 }
 
+# Points of each centre line, with the radius there. They show which way up the heart is; nothing is solved on them.
+_VESSELS_MM = {
+    "aorta": (
+        (2, -16, 30, 14),
+        (3, -21, 64, 14),
+        (-3, -16, 84, 13),
+        (-18, -2, 91, 12),
+        (-36, 12, 84, 12),
+        (-44, 16, 66, 11),
+    ),
+    "pulmonary trunk": ((24, 0, 30, 13), (18, 8, 56, 12), (6, 18, 68, 11), (-10, 30, 69, 10)),
+    "superior vena cava": ((-12, -40, 10, 10), (-12, -43, 50, 10), (-12, -42, 86, 9)),
+}
+
 
 def _axes() -> Floats:
     """Rows: upwards, towards the right and front, and towards the apex."""
@@ -60,6 +74,11 @@ def heart_mesh() -> Mesh:
 def heart_landmarks_mm() -> dict[str, Floats]:
     """``(3,)`` each: the apex, the base, and the middle of each chamber's wall."""
     return dict(zip(_LANDMARKS, _at(np.array(list(_LANDMARKS.values()))), strict=True))
+
+
+def heart_vessels_mm() -> dict[str, Floats]:
+    """``(n, 4)`` each: points along a great vessel, and its radius."""
+    return {name: np.array(points, dtype=float) for name, points in _VESSELS_MM.items()}
 
 
 def heart_grooves_mm() -> dict[str, Floats]:

@@ -11,6 +11,7 @@ from bokeh.document import Document
 from dashboard.export.exhibit import KINDS
 from dashboard.figures.display import Display, Scales
 from dashboard.figures.panel import sentence
+from dashboard.figures.surfaces import projection_named
 from dashboard.figures.theme import DARK
 from dashboard.live.strip import Shown
 from dashboard.live.tab import Tab
@@ -216,7 +217,7 @@ class ReviewSession(Tab):
             case "trend":
                 preferences.trend = value
             case "projection":
-                preferences.choices.projection = "octahedron" if value == "octahedron" else "unrolled"
+                preferences.choices.projection = projection_named(value)
                 self._open(place)
             case "lock":
                 self._scales.locked = not self._scales.locked
