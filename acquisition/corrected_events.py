@@ -3,10 +3,11 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
-from torsomap_core.corrections import AddMarker, AverageStretch, Correction, ExcludeLead
+from torsomap_core.corrections import AddMarker, AverageStretch, Correction, ExcludeLead, RepairLeads
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Marker, MarkerKind, SourceEvent, StreamInfo
 from torsomap_core.layouts.labels import list_labels
+from torsomap_core.rewiring import rewiring_matrix
 
 
 def corrected_events(
@@ -40,12 +41,13 @@ def corrected_events(
     yield from (marker for marker in due if marker.kind is MarkerKind.NOTE)
 
 
-def require_leads(corrections: Sequence[Correction], labels: Sequence[str]) -> None:
+def require_leads(corrections: Sequence[Correction], info: StreamInfo) -> None:
+    rewiring_matrix(info, [each.step for each in corrections if isinstance(each, RepairLeads)])
     for correction in corrections:
-        if isinstance(correction, ExcludeLead) and correction.lead not in labels:
+        if isinstance(correction, ExcludeLead) and correction.lead not in info.labels:
             raise InputError(
                 f"A correction excludes lead {correction.lead!r}, and there is none of that name. "
-                f"Choose from {list_labels(labels)}."
+                f"Choose from {list_labels(info.labels)}."
             )
 
 

@@ -15,7 +15,7 @@ from acquisition.recovery import RecoveringConditioner
 from processing.stage import ProcessingStage
 from torsomap.results.folder import ResultFolder
 from torsomap.results.origin import keep_layout, recording_entry
-from torsomap_core.corrections import Correction, for_the_record
+from torsomap_core.corrections import Correction, for_the_record, with_repairs
 from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import RawBlock, SourceEvent, StreamInfo
@@ -91,11 +91,11 @@ def analyze_opened(
 ) -> dict[str, Any]:
     """As ``analyze_recording``, on a recording that is open. ``entries`` go into the summary, over its own."""
     info, overruling = recording.info, Overruling(corrections)
-    require_leads(corrections, info.labels)
+    require_leads(corrections, info)
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
     events = recording.events(start, stop, info.samples_in(_BLOCK_MS))
     with threadpool_limits(1):
-        analysis = Analysis(info, settings, _overruling=overruling)
+        analysis = Analysis(info, with_repairs(settings, corrections), _overruling=overruling)
         with closing(ResultFolder(out, info, report=report)) as results:
             keep_layout(out, info, settings.source.layout)
             for event in corrected_events(events, corrections, info, settings.conditioning.exclude):

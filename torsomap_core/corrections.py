@@ -6,12 +6,14 @@ from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from torsomap_core import rewiring
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import MAX_FAMILIES
 from torsomap_core.settings.base import SettingsGroup
 from torsomap_core.settings.loading import read_toml, validate
+from torsomap_core.settings.settings import Settings
 
 FILE_NAME = "corrections.toml"
 FORMAT_VERSION = 1
@@ -101,6 +103,21 @@ class ExcludeLead(_Stretch):
         return f"Lead {self.lead} excluded" + ("" if whole else f" {self.span_words}")
 
 
+class RepairLeads(SettingsGroup):
+    """One step, as ``--rewire`` takes it. It holds for the whole run, after those of the settings."""
+
+    kind: Literal["repair"] = "repair"
+    step: str
+
+    @field_validator("step")
+    @classmethod
+    def _refuse_unknown_step(cls, text: str) -> str:
+        return rewiring.step(*rewiring.read_step(text))
+
+    def __str__(self) -> str:
+        return f"Leads repaired: {self.step}"
+
+
 class AddMarker(SettingsGroup):
     kind: Literal["marker"] = "marker"
     time_s: _Seconds
@@ -119,7 +136,9 @@ class AverageStretch(_Stretch):
         return f"Only beats {self.span_words} averaged"
 
 
-Correction: TypeAlias = MoveQrs | RejectBeat | RejectStretch | ReassignBeat | ExcludeLead | AddMarker | AverageStretch
+Correction: TypeAlias = (
+    MoveQrs | RejectBeat | RejectStretch | ReassignBeat | ExcludeLead | RepairLeads | AddMarker | AverageStretch
+)
 
 
 class _File(SettingsGroup):
@@ -138,6 +157,11 @@ def qrs_moves_ms(corrections: Sequence[Correction], family: int) -> tuple[float,
     """How far a family's onset and offset are moved in all."""
     moves = [each for each in corrections if isinstance(each, MoveQrs) and each.family == family]
     return sum(move.onset_ms for move in moves), sum(move.offset_ms for move in moves)
+
+
+def with_repairs(settings: Settings, corrections: Sequence[Correction]) -> Settings:
+    steps = (*settings.conditioning.rewire, *(each.step for each in corrections if isinstance(each, RepairLeads)))
+    return settings.model_copy(update={"conditioning": settings.conditioning.model_copy(update={"rewire": steps})})
 
 
 def for_the_record(corrections: Sequence[Correction], unused: Container[Correction]) -> list[dict[str, Any]]:

@@ -51,6 +51,12 @@ def as_marker_text(options: str) -> str:
     return "\n".join(shlex.split(options)[1::2])
 
 
+def steps_in_force(given: tuple[str, ...], marker_text: str) -> tuple[str, ...]:
+    """The steps after a ``rewire`` marker. Those ``given`` in the settings always hold."""
+    marked = tuple(marker_text.splitlines())
+    return marked if marked[: len(given)] == given else (*given, *(text for text in marked if text not in given))
+
+
 def limb_lead_rows(info: StreamInfo) -> dict[int, Floats]:
     """Each row that holds a standard limb lead, and ``(3,)`` what it takes of the potentials at ``LIMBS``."""
     keys = (label_key(label).removeprefix("lead").removeprefix("ml").removeprefix("d") for label in info.labels)

@@ -12,7 +12,7 @@ from acquisition.wiring.limbs import Limbs
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import Average, Beat, Cycle, LeadState
 from torsomap_core.frames.stream import StreamInfo
-from torsomap_core.rewiring import as_marker_text, rewiring_matrix
+from torsomap_core.rewiring import as_marker_text, rewiring_matrix, steps_in_force
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 ROUND_BEATS = 3
@@ -51,9 +51,8 @@ class WiringCheck:
         self._rest_until: float = -np.inf
 
     def steps_for(self, marker_text: str) -> tuple[str, ...] | None:
-        """The steps in force after a marker, or None if it changes nothing. Those of the settings always hold."""
-        given, marked = self._settings.rewire, tuple(marker_text.splitlines())
-        steps = marked if marked[: len(given)] == given else (*given, *(text for text in marked if text not in given))
+        """The steps in force after a marker, or None if it changes nothing."""
+        steps = steps_in_force(self._settings.rewire, marker_text)
         return None if steps == self._steps else steps
 
     def rewire(self, steps: tuple[str, ...]) -> None:

@@ -126,7 +126,7 @@ class Review:
         self.worker.submit(old.close)
 
     def _file(self, corrections: tuple[Correction, ...]) -> None:
-        require_leads(corrections, self.run.info.labels)
+        require_leads(corrections, self.run.info)
         path = self.run.folder / FILE_NAME
         if path.exists():
             stored_corrections(self.run)  # one that was edited and cannot be read must not be written over

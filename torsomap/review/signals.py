@@ -21,11 +21,12 @@ from acquisition.conditioning.mains import Mains, Survey
 from acquisition.conditioning.reference import Reference
 from acquisition.files.recording import Recording
 from torsomap.review.stored_beats import StoredBeats
-from torsomap.review.stored_events import StoredEvents
+from torsomap.review.stored_events import Event, StoredEvents
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind, Cycle, Waves
 from torsomap_core.frames.stream import SourceEvent
+from torsomap_core.rewiring import rewiring_matrix, steps_in_force
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 _PIECE_MS = 700  # for one fit of the hum: holds enough quiet, and little drift of the mains
@@ -56,9 +57,15 @@ class Signals:
         self._chunk_samples = _CHUNK_PIECES * self._piece
         n_chunks = max(3, _CACHE_BYTES // (4 * info.n_leads * self._chunk_samples))
         self._chunk = lru_cache(maxsize=n_chunks)(self._make_chunk)
+        # From each of these samples on, the leads are this matrix times the recorded ones.
+        self._wirings = [
+            (round(event.time_s * info.rate_hz), rewiring_matrix(info, steps_in_force(settings.rewire, event.text)))
+            for event in (Event(0, 0, "rewire", ""), *events.rewirings)
+        ]
         self._reading = threading.Lock()
 
     def raw(self, start: int, stop: int) -> Floats:
+        """As recorded, without any repair of the wiring."""
         with self._reading:
             counts = self._recording.read(start, stop)
         potentials_uv = np.full((self._info.n_leads, stop - start), np.nan, dtype=np.float32)
@@ -138,7 +145,7 @@ class Signals:
 
     def interference(self, start: int) -> Survey | None:
         """Each lead's hum and noise in the moment after ``start``; None if too little of it is quiet."""
-        return self._survey(self._new_mains(), start, self.raw(start, start + 2 * self._piece))
+        return self._survey(self._new_mains(), start, self._repaired(start, start + 2 * self._piece))
 
     def _around(self, row: int, start: int, stop: int) -> tuple[int, Floats, Flags]:
         """The unbroken part of a stretch that holds a beat's QRS: its first sample, its potentials and good leads."""
@@ -206,9 +213,20 @@ class Signals:
             return None
         return replace(other, level_uv=np.where(other.good, other.level_uv, own.level_uv))
 
+    def _repaired(self, start: int, stop: int) -> Floats:
+        potentials_uv = self.raw(start, stop)
+        ends = [*(first for first, _ in self._wirings[1:]), stop]
+        for (first, matrix), end in zip(self._wirings, ends, strict=True):
+            part_uv = potentials_uv[:, max(first - start, 0) : max(end - start, 0)]
+            rows = np.flatnonzero((matrix != np.eye(len(matrix))).any(axis=1)) if part_uv.size else []
+            # Row by row, as a lead that is missing must not spoil those that take nothing from it.
+            for row, sum_uv in [(row, matrix[row, matrix[row] != 0] @ part_uv[matrix[row] != 0]) for row in rows]:
+                part_uv[row] = sum_uv
+        return potentials_uv
+
     def _without_hum(self, start: int, stop: int) -> Floats:
         if not self._removes_hum:
-            return self.raw(start, stop)
+            return self._repaired(start, stop)
         size = self._chunk_samples
         parts = [
             self._chunk(number)[:, max(start - number * size, 0) : stop - number * size]
@@ -224,7 +242,7 @@ class Signals:
 
     def _make_chunk(self, number: int) -> Floats:
         start = number * self._chunk_samples - _WARM_UP_PIECES * self._piece
-        potentials_uv = self.raw(start, (number + 1) * self._chunk_samples)
+        potentials_uv = self._repaired(start, (number + 1) * self._chunk_samples)
         mains = self._new_mains()
         for at in range(0, potentials_uv.shape[1], self._piece):
             first, piece_uv = start + at, potentials_uv[:, at : at + self._piece]

@@ -15,7 +15,7 @@ from torsomap_core.frames.beats import LeadState
 from torsomap_core.tables.writer import plain_cell
 
 _LEAD_TEXT = re.compile(rf"(.*?): ({'|'.join(LeadState)})(?: \((.*)\))?", re.DOTALL)
-_MARKER_KINDS = ("note", "trigger", "seam", "reset_average")
+_MARKER_KINDS = ("note", "trigger", "seam", "reset_average", "rewire", "fault")
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,11 @@ class Event:
 
     @property
     def words(self) -> str:
-        return self.text if self.kind in ("note", "burden") else f"{self.kind.replace('_', ' ')} {self.text}".strip()
+        return (
+            self.text
+            if self.kind in ("note", "burden", "fault")
+            else " ".join([*self.kind.split("_"), *self.text.split()])
+        )
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class StoredEvents:
         events.sort(key=lambda event: event.time_s)
         self.markers = [event for event in events if event.kind in _MARKER_KINDS]
         self.gaps = [event for event in events if event.kind == "gap"]
+        self.rewirings = [event for event in events if event.kind == "rewire"]
         self.alarms = [event for event in events if event.kind == "burden"]
         self.faults = _faults([event for event in events if event.kind == "lead"], labels)
         self._fault_spans_s = np.array([(fault.start_s, fault.stop_s) for fault in self.faults]).reshape(-1, 2)

@@ -17,7 +17,7 @@ from processing.maps.stage import MapAnalysis
 from torsomap.offline import Analysis
 from torsomap.review.stored import StoredRun
 from torsomap_core.arrays import Floats, Integers
-from torsomap_core.corrections import AverageStretch, Correction, MoveQrs, ReassignBeat
+from torsomap_core.corrections import AverageStretch, Correction, MoveQrs, ReassignBeat, with_repairs
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Average, BeatKind
 from torsomap_core.frames.maps import CycleMaps
@@ -96,7 +96,7 @@ def _saecg(run: StoredRun, span_s: tuple[float, float], family: int) -> Saecg | 
         if not isinstance(each, AverageStretch | ReassignBeat) and getattr(each, "family", family) == family
     ]
     corrections.append(AverageStretch(start_s=span_s[0]))  # which also passes over any Reset average
-    analysis = Analysis(info, run.settings, _overruling=Overruling(corrections))
+    analysis = Analysis(info, with_repairs(run.settings, corrections), _overruling=Overruling(corrections))
     start, stop = (round(time_s * info.rate_hz) for time_s in (span_s[0], min(span_s[1], span_s[0] + LONGEST_SAECG_S)))
     for event in corrected_events(
         run.signals.events(start, stop), corrections, info, run.settings.conditioning.exclude

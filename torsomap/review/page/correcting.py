@@ -3,9 +3,10 @@
 from dashboard.live.strip import Shown
 from torsomap.review.page.desk import Desk
 from torsomap.review.times import read_stretch_s
-from torsomap_core.corrections import Correction, RejectBeat, qrs_moves_ms
+from torsomap_core.corrections import Correction, RejectBeat, RepairLeads, qrs_moves_ms, with_repairs
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import MAX_FAMILIES
+from torsomap_core.rewiring import as_marker_text
 
 MOST_LISTED = 200
 
@@ -36,6 +37,11 @@ def correct(desk: Desk, name: str, value: str) -> None:
                 dict(zip(("start_s", "stop_s"), read_stretch_s(text, run.span_s), strict=True)) if text.strip() else {}
             )
             desk.file(kind="exclude_lead", lead=run.info.labels[int(lead)], **stretch)
+        case "repair":
+            desk.file(kind="repair", step=value)
+        case "accept-repair" if steps := _suggested_steps(desk):
+            review.change([*review.corrections, *(RepairLeads(step=step) for step in steps)])
+            desk.notice = f"Leads repaired: {', '.join(steps)}."
         case "marker":
             desk.file(kind="marker", time_s=round(desk.place.time_s, 3), text=value.strip() or "marker")
         case "average" | "reject_stretch":
@@ -83,6 +89,7 @@ def drawer(desk: Desk) -> Shown:
         "reanalyze": {"hidden": job is not None},
         "cancel": {"hidden": job is None},
         "fix-lead": {"options": list(enumerate(run.info.labels)), "value": desk.preferences.choices.inspected},
+        "accept-repair": {"hidden": not _suggested_steps(desk)},
         "fix-beat": {"disabled": desk.place.row is None},
     }
     if desk.place.row is None:
@@ -106,6 +113,14 @@ def _family(desk: Desk) -> int:
 
 def _rejections(desk: Desk) -> list[Correction]:
     return [each for each in desk.review.corrections if isinstance(each, RejectBeat) and each.holds(desk.result.time_s)]
+
+
+def _suggested_steps(desk: Desk) -> list[str]:
+    """The repair that the run's wiring check has worded, less what is in force or filed already."""
+    doubts = desk.run.summary.get("doubts", ())
+    options = next((doubt["repair"] for doubt in doubts if doubt["repair"].startswith("--rewire ")), "")
+    filed = with_repairs(desk.run.settings, desk.review.corrections).conditioning.rewire
+    return [step for step in as_marker_text(options).splitlines() if step not in filed]
 
 
 def _pending_words(desk: Desk) -> str:
