@@ -54,11 +54,14 @@ def run_and_show(
     from acquisition.files.opening import find_recording
     from torsomap.live.chain import Started, run_live
 
+    def show_page(url: str) -> None:
+        print(f"Dashboard: {url}", flush=True)
+        if browser:
+            open_browser(url)
+
     def announce(started: Started) -> None:
-        if started.url is not None:
-            print(f"Dashboard: {started.url}")
-            if browser:
-                open_browser(started.url)
+        if started.url is not None and scenario is None:
+            show_page(started.url)
         print(f"Frames: {started.bus.acquisition}  Results: {started.bus.processing}")
         print("Press Ctrl-C to stop.", flush=True)
 
@@ -90,6 +93,9 @@ def run_and_show(
             scenario=scenario,
             out=out,
             on_start=announce,
+            # A simulator is sure to open, so the browser may load while the nodes do.
+            _on_page=show_page if scenario is not None else lambda url: None,
+            _on_break=lambda summary: print_summary(summary, out, recorded_here=True),
             _on_look=show_status,
             _on_stay=announce_stay if is_replay else None,
             **options,

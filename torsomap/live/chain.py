@@ -50,6 +50,8 @@ def run_live(
     on_start: Callable[[Started], object] = lambda started: None,
     _on_look: Callable[[Collector], object] = lambda collector: None,
     _on_stay: Callable[[dict[str, Any]], object] | None = None,
+    _on_page: Callable[[str], object] = lambda url: None,
+    _on_break: Callable[[dict[str, Any]], object] = lambda summary: None,
 ) -> dict[str, Any]:
     """Run every node, on ``settings.source`` or a simulated ``scenario``, and return the summary.
 
@@ -79,6 +81,7 @@ def run_live(
             nodes["dashboard"].order(**orders, offers_review=_on_stay is not None)
             if not supervisor.await_start(lambda: nodes["dashboard"].ready, stop):
                 return {}
+            _on_page(nodes["dashboard"].ready)
         nodes.update((role, NodeProcess(role)) for role in roles[n_first:])
         if not _start(nodes, orders, scenario, supervisor, collector, stop):
             return {}
@@ -91,6 +94,8 @@ def run_live(
         if stays and _on_stay is not None and summary and not summary["failures"]:
             _stay(nodes["dashboard"], stop, lambda: _on_stay(summary))
     if supervisor.failure is not None:
+        if summary.get("n_beats"):
+            _on_break(summary)
         raise supervisor.failure
     return summary
 

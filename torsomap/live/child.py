@@ -69,7 +69,11 @@ def _simulator(orders: dict[str, Any], settings: Any, line: _Line) -> None:
     line.show_life(lambda: True)
     node.run(line.stop)
     if orders["out"] and line.go.is_set():
-        node.write_truth(Path(orders["out"]) / "truth.csv")
+        path = Path(orders["out"]) / "truth.csv"
+        try:
+            node.write_truth(path)
+        except OSError as error:
+            raise TorsomapError(f"{path} is incomplete: {error.strerror}.") from None
 
 
 def _acquisition(orders: dict[str, Any], settings: Any, line: _Line) -> None:

@@ -119,7 +119,11 @@ class ResultFolder:
 
     def _write_report(self, summary: dict[str, Any]) -> None:
         if self._report is not None:
-            self._report.write(self.path / "report.html", summary)
+            try:
+                self._report.write(self.path / "report.html", summary)
+            except TorsomapError:
+                (self.path / "report.html").unlink(missing_ok=True)  # half a report would look like a whole one
+                raise
 
     def _write_summary(self, summary: Mapping[str, Any]) -> None:
         with self._reserve.open("r+b" if self._reserve.exists() else "wb") as file:  # over the old bytes, in their room
