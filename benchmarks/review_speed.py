@@ -16,7 +16,7 @@ from typing import Any
 import psutil
 from playwright.sync_api import Browser, sync_playwright
 
-from benchmarks.markdown import print_table
+from benchmarks.markdown import print_head, print_row
 from torsomap.results.reading import read_summary
 from torsomap_core.cache import cache_folder
 
@@ -93,7 +93,9 @@ def main() -> None:
     rows.append(
         ["Memory", f"{short['memory_mb']:.0f} MB", f"{long['memory_mb']:.0f} MB, {ratio:.2f} times", "1.5 times"]
     )
-    print_table(["Measure", "Six minutes", "One hour", "Target"], rows)
+    print_head("Measure", "Six minutes", "One hour", "Target")
+    for row in rows:
+        print_row(*row)
 
 
 if __name__ == "__main__":
