@@ -1,11 +1,12 @@
 """A running sum of products between leads that survives leads going bad and coming back."""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from torsomap_core.arrays import Flags, Floats
 
 _BACKFILL_COMPONENTS = 12
+_BLOCK = 32  # LAPACK's usual block size, which sets its workspace
 
 
 def rereference(rows: Floats, is_electrode: Flags) -> Floats:
@@ -18,9 +19,17 @@ def rereference(rows: Floats, is_electrode: Flags) -> Floats:
 def leading_eigenvectors(gram: Floats, count: int) -> tuple[Floats, Floats]:
     """The ``count`` largest eigenvalues, falling, and their unit eigenvectors as columns."""
     size = len(gram)
-    wanted = max(size - count, 0), size - 1
-    values, vectors = linalg.eigh(gram, subset_by_index=wanted, driver="evx", check_finite=False)
-    return np.maximum(values[::-1], 0), vectors[:, ::-1]
+    if size > 2 * count and (scale := float(gram.trace())) > 0:
+        # LAPACK's own driver for a subset, with its slow bisection replaced by the QR iteration for all the values.
+        reflectors, diagonal, beside, factors, _ = lapack.dsytrd(gram / scale, lower=1, lwork=_BLOCK * size)
+        values, values_failed = lapack.dsterf(diagonal, beside)
+        one_block = np.ones(size, np.int32), np.full(size, size, np.int32)
+        vectors, vectors_failed = lapack.dstein(diagonal, beside, values[-count:], *one_block)
+        if not (values_failed or vectors_failed):
+            vectors[1:] = lapack.dormqr("L", "N", reflectors[1:, :-1], factors, vectors[1:], _BLOCK * size)[0]
+            return scale * np.maximum(values[: -count - 1 : -1], 0), vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(gram)
+    return np.maximum(values[: -count - 1 : -1], 0), vectors[:, : -count - 1 : -1]
 
 
 class LeadGram:

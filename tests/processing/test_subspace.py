@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from processing.subspace.gram import leading_eigenvectors
 from processing.subspace.incremental import IncrementalSvd, signal_rank
 from tests.late_support import Monitor, Patient
 from torsomap_core.frames.micropotentials import Components
@@ -70,3 +71,18 @@ def test_the_rank_of_measured_beats_at_50_db(shared_data, body, rank):
     svd = IncrementalSvd(every, memory_beats=20)
     svd.update(beat_uv, every, noise_uv)
     assert svd.decompose().signal_rank == rank
+
+
+@pytest.mark.parametrize("size", [5, 60])
+@pytest.mark.parametrize("kind", ["full", "rank 3", "zero", "identity", "dead leads", "twins"])
+def test_the_leading_eigenvectors_hold_for_degenerate_leads_too(size, kind):
+    rows = np.random.default_rng(0).standard_normal((size, 3 if kind == "rank 3" else 90)) * 1e3
+    rows *= (kind != "zero") * (np.arange(size) % 7 == 0 if kind == "dead leads" else np.ones(size))[:, None]
+    gram = {"identity": np.eye(size), "twins": np.kron(np.eye(5), (rows @ rows.T)[: size // 5, : size // 5])}.get(
+        kind, rows @ rows.T
+    )
+    values, vectors = leading_eigenvectors(gram, 20)
+    tolerance = 1e-10 * gram.trace()
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(gram)[::-1][:20], atol=tolerance)
+    np.testing.assert_allclose(gram @ vectors, vectors * values, atol=tolerance)
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(len(values)), atol=1e-9)
