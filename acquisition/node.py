@@ -33,6 +33,7 @@ from torsomap_core.frames.status import (
     RecorderStatus,
 )
 from torsomap_core.frames.stream import Gap, MarkerKind, RawBlock, SourceEvent
+from torsomap_core.rewiring import rewiring_matrix
 from torsomap_core.settings.settings import Settings
 
 MAX_BACKLOG_S = 10.0  # conditioning further behind than this skips ahead; the recording is not affected
@@ -112,6 +113,7 @@ class _Run:
             settings.conditioning,
             first_beat=self._status.n_beats,
             reset_sample=NEVER_RESET if resume is None else resume.reset_sample,
+            mark_repair=lambda text: self._intake.mark(MarkerKind.REWIRE, text),
         )
         self._outlet = None
         if settings.live.lsl_outlet is not None:
@@ -138,6 +140,8 @@ class _Run:
         n_passed = 0 if resume is None else resume.n_samples
         n_samples = None if seconds is None else max(round(seconds * info.rate_hz) - n_passed, 0)
         self._intake = stack.enter_context(closing(Intake(source, self._recorder, n_samples, resume)))
+        if settings.conditioning.rewire and resume is None:  # already in force; marked so that a replay does the same
+            self._intake.mark(MarkerKind.REWIRE, "\n".join(settings.conditioning.rewire))
 
     def until(self, stop: threading.Event) -> AcquisitionStatus:
         try:
@@ -249,6 +253,12 @@ class _Run:
             case Action.RESET_AVERAGE:
                 self._intake.mark(MarkerKind.RESET_AVERAGE)
                 return "Averages reset"
+            case Action.REWIRE:
+                rewiring_matrix(self._source.info, command.text.splitlines())  # refuses what it cannot do
+                self._intake.mark(MarkerKind.REWIRE, command.text)
+                return (
+                    "Wiring repaired; the recording keeps the leads as they come" if command.text else "Repair undone"
+                )
             case Action.EXCLUDE_LEAD | Action.INCLUDE_LEAD:
                 if command.text not in self._source.info.labels:
                     raise InputError(f"This stream has no lead called {command.text!r}.")

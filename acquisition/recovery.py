@@ -18,7 +18,7 @@ Recovered: TypeAlias = Conditioned | Gap | Incident
 
 PROBATION_S = 5.0  # of signal, with a beat in it, before a new start counts as a recovery
 _WAITS_S = (0, 1, 2, 4, 8, 16)  # before each new start in a row, so that a lasting fault costs little CPU
-_LEAD_KINDS = (MarkerKind.LEAD_OFF, MarkerKind.LEAD_ON, MarkerKind.EXCLUDE, MarkerKind.INCLUDE)
+_LEAD_KINDS = (MarkerKind.LEAD_OFF, MarkerKind.LEAD_ON, MarkerKind.EXCLUDE, MarkerKind.INCLUDE, MarkerKind.REWIRE)
 _PASSING_KINDS = (MarkerKind.NOTE, MarkerKind.TRIGGER, MarkerKind.SEAM, MarkerKind.RESET_AVERAGE)
 
 _log = logging.getLogger(__name__)
@@ -40,13 +40,20 @@ class RecoveringConditioner:
         overruling: Overruling | None = None,
         first_beat: int = 0,
         reset_sample: int = NEVER_RESET,
+        mark_repair: Callable[[str], object] | None = None,
     ) -> None:
         self.alarm = ""
         self.n_failed_samples = 0
         self.n_beats = self._first_beat = first_beat
         self._rate_hz = info.rate_hz
         self._build = partial(
-            Conditioner, info, settings, with_samples=with_samples, with_cycles=with_cycles, overruling=overruling
+            Conditioner,
+            info,
+            settings,
+            with_samples=with_samples,
+            with_cycles=with_cycles,
+            overruling=overruling,
+            mark_repair=mark_repair,
         )
         self._conditioner = self._build()
         self._reset_sample = self._inherited_reset_sample = reset_sample

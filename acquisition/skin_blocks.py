@@ -7,10 +7,11 @@ import numpy as np
 
 from acquisition.files.recording import Recording
 from acquisition.pipeline import Conditioner
-from acquisition.whole_beats import LONGEST_SINGLE_BEAT_S, included_leads
+from acquisition.whole_beats import LONGEST_SINGLE_BEAT_S, included_leads, is_single_beat, mended_single_beat
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import LeadReport, LeadState, Samples
 from torsomap_core.frames.stream import Gap, RawBlock
+from torsomap_core.rewiring import rewired
 from torsomap_core.settings.settings import Settings
 
 
@@ -29,9 +30,13 @@ def skin_blocks(recording: Recording, settings: Settings, *, conditioned: bool) 
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
     size = max(1, round(LONGEST_SINGLE_BEAT_S * info.rate_hz))
     included = included_leads(info, (*settings.conditioning.exclude, *recording.excluded_at(start)))
+    if not conditioned and is_single_beat(recording):
+        yield _block(*mended_single_beat(recording, settings)[:2])
+        return
     if not conditioned:
         for first in range(start, stop, size):
-            yield _block(info.leads_uv(recording.read(first, min(first + size, stop))), included)
+            recorded_uv = info.leads_uv(recording.read(first, min(first + size, stop)))
+            yield _block(rewired(info, settings.conditioning.rewire, recorded_uv), included)
         return
     info.require_analysable()
     conditioner, good = Conditioner(info, settings.conditioning), included

@@ -1,7 +1,7 @@
 """Whole beats for the commands that work on maps: a recording's cycles and averages, or a file's single beat."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,11 +11,14 @@ from acquisition.beats.waves import find_waves
 from acquisition.files.opening import open_recording
 from acquisition.files.recording import Recording
 from acquisition.pipeline import Conditioner
+from acquisition.wiring.single_beat import check_single_beat
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError
-from torsomap_core.frames.beats import Average, Cycle
+from torsomap_core.frames.beats import Average, Cycle, LeadReport
+from torsomap_core.frames.doubts import Doubt
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.layouts.labels import label_key
+from torsomap_core.rewiring import rewired
 from torsomap_core.settings.settings import Settings
 
 LONGEST_SINGLE_BEAT_S = 2.0
@@ -50,9 +53,9 @@ def whole_beats(
     info.require_analysable()
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
     if is_single_beat(recording):
-        potentials_uv = info.leads_uv(recording.read(start, stop))
-        excluded = (*settings.conditioning.exclude, *recording.excluded_at(start))
-        yield _single_beat(info, potentials_uv, start, excluded, qrs_ms)
+        potentials_uv, included, doubts = mended_single_beat(recording, settings)
+        _warn_of(doubts)
+        yield _single_beat(info, potentials_uv, start, included, qrs_ms)
         return
     if qrs_ms is not None:
         raise InputError(
@@ -60,9 +63,38 @@ def whole_beats(
             "itself. Leave out --qrs; choose a stretch with --start and --stop."
         )
     conditioner = Conditioner(info, settings.conditioning, with_samples=False)
+    standing: Sequence[Doubt] = ()
     for event in recording.events(start, stop, info.samples_in(_BLOCK_MS)):
-        yield from (frame for frame in conditioner.push(event) if isinstance(frame, Cycle | Average))
+        for frame in conditioner.push(event):
+            if isinstance(frame, Cycle | Average):
+                yield frame
+            elif isinstance(frame, LeadReport):
+                standing = frame.doubts
     yield from (frame for frame in conditioner.flush() if isinstance(frame, Cycle | Average))
+    _warn_of([doubt for doubt in standing if doubt not in info.doubts])
+
+
+def mended_single_beat(recording: Recording, settings: Settings) -> tuple[Floats, Flags, list[Doubt]]:
+    """Its ``(n_leads, n_samples)`` after any repair, the leads neither excluded nor miswired, and the doubts."""
+    info, chosen = recording.info, settings.conditioning
+    start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
+    potentials_uv = rewired(info, chosen.rewire, info.leads_uv(recording.read(start, stop)))
+    included = included_leads(info, (*chosen.exclude, *recording.excluded_at(start)))
+    good = included & _is_sound(potentials_uv)
+    if not good.any() or stop - start < 4 * info.samples_in(_LEVEL_MS):
+        return potentials_uv, included, []
+    qrs = slice(*find_qrs(info, potentials_uv[good].astype(np.float32)))
+    steps, miswired, doubts = check_single_beat(info, np.where(good[:, None], potentials_uv, 0), good, qrs, chosen)
+    return rewired(info, steps, potentials_uv), included & ~miswired, doubts
+
+
+def _is_sound(potentials_uv: Floats) -> Flags:
+    return np.asarray(np.isfinite(potentials_uv).all(axis=1) & (potentials_uv != potentials_uv[:, :1]).any(axis=1))
+
+
+def _warn_of(doubts: Sequence[Doubt]) -> None:
+    for doubt in doubts:
+        _log.warning("%s", doubt.text)
 
 
 class TypicalBeat:
@@ -102,11 +134,10 @@ def _single_beat(
     info: StreamInfo,
     potentials_uv: Floats,
     first_sample: int,
-    excluded: tuple[str, ...],
+    included: Flags,
     qrs_ms: tuple[float, float] | None,
 ) -> Cycle:
-    included = included_leads(info, excluded)
-    sound = np.isfinite(potentials_uv).all(axis=1) & (potentials_uv != potentials_uv[:, :1]).any(axis=1)
+    sound = _is_sound(potentials_uv)
     good = sound & included
     if not good.any():
         raise InputError(f"Every lead of {info.source} is flat, incomplete or excluded, so it holds no beat.")

@@ -32,7 +32,7 @@ class _HeartWork:
     def __init__(self, info: StreamInfo, settings: Settings) -> None:
         from processing.heart.stage import HeartAnalysis
 
-        self._analysis = HeartAnalysis(info, settings.heart)
+        self._analysis = HeartAnalysis(info, settings.for_heart)
         self._period_samples = round(_OBSERVABILITY_PERIOD_S * info.rate_hz)
         self._observed_at: int | None = None
 

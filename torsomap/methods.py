@@ -92,13 +92,13 @@ def heart_potentials(
     info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None
 ) -> tuple[HeartGeometry, HeartResult]:
     """The surfaces used, and the QRS on the heart's, by the method in ``settings.heart``."""
-    analysis = HeartAnalysis(info, (settings or Settings()).heart)
+    analysis = HeartAnalysis(info, (settings or Settings()).for_heart)
     return analysis.geometry, analysis.analyse(beat)
 
 
 def observability(info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None) -> Observability:
     """Which patterns on the heart these electrodes can see above this beat's noise."""
-    return HeartAnalysis(info, (settings or Settings()).heart).observability(beat)
+    return HeartAnalysis(info, (settings or Settings()).for_heart).observability(beat)
 
 
 def moving_dipoles(info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None) -> DipoleTracks:

@@ -100,6 +100,14 @@ def rewiring_matrix(info: StreamInfo, steps: Sequence[str]) -> Floats:
     return matrix
 
 
+def rewired(info: StreamInfo, steps: Sequence[str], potentials_uv: Floats) -> Floats:
+    """``(n_leads, n_samples)`` after the repair. A value that is missing goes only where its lead goes."""
+    if not steps:
+        return potentials_uv
+    sums = [row[row != 0] @ potentials_uv[row != 0] for row in rewiring_matrix(info, steps)]
+    return np.array(sums, dtype=potentials_uv.dtype)
+
+
 def _row_of(info: StreamInfo, label: str) -> int:
     for fold in (str, label_key):
         if fold(label) in (folded := [fold(known) for known in info.labels]):

@@ -18,7 +18,7 @@ from torsomap_core.frames.doubts import Doubt, DoubtKind, StatedFilters
 from torsomap_core.frames.stream import ChannelKind, Marker, MarkerKind, StreamInfo
 from torsomap_core.layouts.labels import list_labels
 from torsomap_core.layouts.layout import Layout
-from torsomap_core.layouts.placement import place_leads
+from torsomap_core.layouts.placement import convert_axes, place_leads
 from torsomap_core.settings.source import SourceSettings
 
 _log = logging.getLogger(__name__)
@@ -58,8 +58,10 @@ def describe(
     info = StreamInfo(str(path), rate_hz, channels, simulated=contents.simulated, particulars=contents.particulars)
     info = replace(info, doubts=tuple(doubts), stated_filters=_join_filters(leads))
     if layout is not None and info.leads:
-        return place_leads(info, layout), signals
-    return info if contents.layout is None else _restore_positions(info, contents.layout), signals
+        info = place_leads(info, layout)
+    elif contents.layout is not None:
+        info = _restore_positions(info, contents.layout)
+    return convert_axes(info, settings.axes), signals
 
 
 def _choose_signals(

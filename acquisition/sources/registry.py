@@ -15,7 +15,7 @@ from acquisition.sources.source import Source
 from torsomap_core.errors import InputError
 from torsomap_core.frames.status import LinkHealth
 from torsomap_core.frames.stream import Marker, MarkerKind, SourceEvent, StreamInfo
-from torsomap_core.layouts.placement import place_leads
+from torsomap_core.layouts.placement import convert_axes, place_leads
 from torsomap_core.protocols.line import TCP_PREFIX
 from torsomap_core.settings.source import SourceSettings
 
@@ -60,7 +60,7 @@ def open_source(settings: SourceSettings) -> Source:
     except BaseException:
         source.close()
         raise
-    return _Described(source, info)
+    return _Described(source, convert_axes(info, settings.axes))
 
 
 def device_kinds() -> dict[str, EntryPoint]:

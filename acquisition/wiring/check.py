@@ -1,5 +1,6 @@
 """Looks at the wiring every few seconds, takes miswired leads out, and carries out repairs."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -23,8 +24,16 @@ _QUIET_MS = (40, 120)  # from the QRS offset
 _N_TIMES = 24  # a wave is reduced to this many means
 _MOST_REPAIRS = 8  # accepted unasked in one run: more would be a fault that keeps changing
 
+_log = logging.getLogger(__name__)
 
-def wave_uv(potentials_uv: Floats) -> Floats:
+
+def qrs_wave_uv(info: StreamInfo, potentials_uv: Floats, onset: int, offset: int) -> Floats:
+    """``(n_leads, _N_TIMES)``: the QRS between these columns."""
+    margin = info.samples_in(_QRS_MARGIN_MS)
+    return _wave_uv(potentials_uv[:, max(onset - margin, 0) : offset + margin])
+
+
+def _wave_uv(potentials_uv: Floats) -> Floats:
     """``(n_leads, _N_TIMES)`` from a stretch, less the line between its ends, so that wander drops out."""
     edges = np.linspace(0, potentials_uv.shape[1], _N_TIMES + 1).astype(int)
     means_uv = np.add.reduceat(potentials_uv, edges[:-1], axis=1, dtype=np.float64) / np.maximum(np.diff(edges), 1)
@@ -41,6 +50,7 @@ class WiringCheck:
         self._matrix: Floats | None = None
         self._forget()
         self.rewire(settings.rewire)
+        leads.doubts.set("axes", self._electrodes.axes_doubts())
 
     def _forget(self) -> None:
         self._limbs, self._electrodes = Limbs(self._info), Electrodes(self._info)
@@ -48,6 +58,7 @@ class WiringCheck:
         self._round: list[tuple[Floats, Floats, Floats, Flags]] = []
         self._previous: list[Miswiring] | None = None
         self._standing: list[Miswiring] = []
+        self._n_rounds = 0
         self._rest_until: float = -np.inf
 
     def steps_for(self, marker_text: str) -> tuple[str, ...] | None:
@@ -91,20 +102,22 @@ class WiringCheck:
         if not confirmed:
             return ""
         self._rest_until = self._leads.history.stop + self._info.samples_in(_REST_MS)
+        if self._n_rounds == 0 or found != self._standing:
+            self._leads.doubts.set("axes", self._electrodes.axes_doubts())
+        self._n_rounds += 1
         return self._announce(found) if found != self._standing else ""
 
     def _cut(self, beat: Beat) -> tuple[Floats, Floats, Floats, Flags] | None:
         """P wave, QRS, a quiet stretch, and the leads to judge. From the history, as a beat lacks miswired leads."""
         leads, samples_in = self._leads, self._info.samples_in
         onset, offset = round(beat.qrs_onset_sample), round(beat.qrs_offset_sample)
-        margin = samples_in(_QRS_MARGIN_MS)
-        start = onset + (samples_in(_P_MS[0]) if self._limbs.rows else -margin)
+        start = onset + samples_in(_P_MS[0] if self._limbs.rows else -_QRS_MARGIN_MS)
         stop = offset + samples_in(_QUIET_MS[1])
         if start < leads.history.start or stop > leads.history.stop:
             return None
         recorded_uv = leads.without_hum(start, stop, leads.mains.hum)
-        qrs_uv = wave_uv(recorded_uv[:, onset - margin - start : offset + margin - start])
-        p_uv = wave_uv(recorded_uv[:, : samples_in(_P_MS[1] - _P_MS[0])]) if self._limbs.rows else qrs_uv[:, :0]
+        qrs_uv = qrs_wave_uv(self._info, recorded_uv, onset - start, offset - start)
+        p_uv = _wave_uv(recorded_uv[:, : samples_in(_P_MS[1] - _P_MS[0])]) if self._limbs.rows else qrs_uv[:, :0]
         miswired = np.array([state is LeadState.MISWIRED for state in leads.quality.states])
         returning = leads.quality.good & (leads.quality.good_since > beat.first_sample)
         return (
@@ -128,4 +141,5 @@ class WiringCheck:
         ):
             return ""
         self._n_suggested += 1
+        _log.warning("Repairing the wiring from here on: %s", doubts[0].repair)
         return as_marker_text(doubts[0].repair)

@@ -11,6 +11,7 @@ from acquisition.wiring.field import leading_maps, precision, source_centre_mm
 from acquisition.wiring.moves import Move
 from acquisition.wiring.search import TRIED_EVIDENCE, Arrangement, rearrange
 from torsomap_core.arrays import Flags, Floats, Integers
+from torsomap_core.frames.doubts import Doubt
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.layouts.labels import list_labels
 from torsomap_core.rewiring import step
@@ -24,17 +25,24 @@ _RATIO_TOLERANCE = 0.18  # natural logarithm; about twice the error of an estima
 
 
 class Electrodes:
-    """``centre_mm`` is where the sources of the latest QRS seem to lie; None until the leads fit their layout."""
-
     def __init__(self, info: StreamInfo) -> None:
         self._info = info
-        self.centre_mm: Floats | None = None
+        self._centre_mm: Floats | None = None
         self._latest: tuple[Integers, Arrangement, list[Miswiring]] | None = None
 
-    def find(self, qrs_uv: Floats, quiet_uv: Floats, sound: Flags) -> list[Miswiring]:
+    def axes_doubts(self) -> list[Doubt]:
+        """From the layout's shape and, once a QRS has been seen to fit it, from where its sources lie."""
+        if np.count_nonzero(self._info.is_placed & self._info.is_electrode) < FEWEST_ELECTRODES:
+            return []
+        from torsomap_core.layouts.orientation import axes_doubts  # late, as it brings SciPy's optimisers with it
+
+        return axes_doubts(self._info, self._centre_mm)
+
+    def find(self, qrs_uv: Floats, quiet_uv: Floats | None, sound: Flags) -> list[Miswiring]:
         """``(n_leads, n_times)`` and ``(n_leads, n_beats, n_samples)``, against the recorded reference."""
         info, rows = self._info, np.flatnonzero(sound & self._info.is_electrode)
-        groups = [rows[group].tolist() for group in find_copies(qrs_uv[rows], quiet_uv[rows])]
+        found = [] if quiet_uv is None else find_copies(qrs_uv[rows], quiet_uv[rows])
+        groups = [rows[group].tolist() for group in found]
         copied = [row for group in groups for row in group]
         if 2 * len(copied) > len(rows):
             return [Miswiring("layout", (), f"{len(copied)} of the {len(rows)} electrodes repeat another's signal")]
@@ -50,7 +58,7 @@ class Electrodes:
         sizes_uv = np.linalg.norm(end.maps_uv - end.maps_uv[end.used].mean(axis=0), axis=1)
         off = np.linalg.norm(end.residuals_uv, axis=1) / max(np.median(sizes_uv), 1e-9)
         if np.median(off[end.used]) > _UNFIT_SHARE or (~end.used & ~np.isin(rows, copied)).sum() > len(rows) / 8:
-            self.centre_mm = None
+            self._centre_mm = None
             faults = [Miswiring("layout", (), "many leads are unlike their neighbours in the layout")]
         else:
             faults = self._name(rows, end)
@@ -74,8 +82,8 @@ class Electrodes:
         for _ in range(_N_SUSPECTS):
             end = end.after(Move(row=int(end.misfits.argmax())))
         for _ in range(2):
-            self.centre_mm = source_centre_mm(positions_mm[end.used], end.maps_uv[end.used])
-            start = begin(self.centre_mm)
+            self._centre_mm = source_centre_mm(positions_mm[end.used], end.maps_uv[end.used])
+            start = begin(self._centre_mm)
             if (end := rearrange(start)) is start:
                 break
         return start, end

@@ -35,7 +35,7 @@ def as_doubts(info: StreamInfo, faults: Sequence[Miswiring], steps_in_force: Seq
     kinds = {fault.kind for fault in faults}
     causes = [fault.cause for fault in faults[:_MOST_CAUSES]]
     causes += [f"and {len(faults) - _MOST_CAUSES} more faults"] * (len(faults) > _MOST_CAUSES)
-    sentences = [f"Wiring: {'; '.join(causes)}."]
+    sentences = [f"It seems that {'; '.join(causes)}."]
     withholds: tuple[Finding, ...] = ()
     title = f"{list_labels(labels)} miswired"
     if any(fault.takes_leads_out for fault in faults):

@@ -58,7 +58,7 @@ class Limbs:
             ([1, 0, 2], [2, 1, 0]),
             key=lambda order: sum(_cosines(limbs_uv[order], lateral_uv).sum() for limbs_uv, lateral_uv in waves),
         )
-        cause = f"the right arm and {_NAMES[order[0]]} cables seem reversed"
+        cause = f"the right arm and {_NAMES[order[0]]} cables are reversed"
         return [Miswiring("limbs", tuple(self.rows), cause, (step("swap", "RA", LIMBS[order[0]]),))]
 
     def _limbs_and_lateral(self, wave_uv: Floats) -> tuple[Floats, Floats]:

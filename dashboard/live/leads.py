@@ -9,7 +9,9 @@ from dashboard.live.strip import Shown
 from dashboard.live.view import Moment, View
 from dashboard.state.findings import Findings
 from torsomap_core.frames.beats import LeadState
+from torsomap_core.frames.doubts import DoubtKind
 from torsomap_core.frames.status import Action, Command
+from torsomap_core.rewiring import as_marker_text, read_step
 
 TILE_PERIOD_S = 0.4
 TRACE_PERIOD_S = 0.1
@@ -20,6 +22,7 @@ class Leads(View):
     def build(self) -> None:
         display = self.display
         self._states: tuple[LeadState, ...] = ()
+        self._repair = ""
         self._tiles = self.add("tiles", LeadTiles(display))
         self._trace = self.add("lead_trace", LeadTrace(display))
         self._electrodes = None if display.torso is None else self.add("electrodes", Electrodes(display, display.torso))
@@ -43,6 +46,8 @@ class Leads(View):
     def ask(self, name: str, value: str) -> None:
         if name == "lead" and 0 <= int(value) < len(self._states):
             self.choices.inspected = int(value)
+        elif name == "repair" and self._repair:
+            self.send(Command(Action.REWIRE, as_marker_text(self._repair)))
         elif name == "exclude":
             self._toggle(int(value) if value else self.choices.inspected)
 
@@ -60,12 +65,17 @@ class Leads(View):
             self._tiles.show(ring, moment.end_s, states)
         if self.due("trace", TRACE_PERIOD_S) and self.changed("trace", moment.end_s, lead, states):
             self._trace.show(ring, moment.end_s, lead, states[lead], _account(findings, lead))
+        doubts = () if findings.leads is None else findings.leads.doubts
+        self._repair = next((doubt.repair for doubt in doubts if doubt.kind is DoubtKind.WIRING), "")
+        mended = {word for text in as_marker_text(self._repair).splitlines() for word in read_step(text)[1:]}
         flagged = [number for number, state in enumerate(states) if state is not LeadState.GOOD]
         rows = [
             {
                 "cells": [labels[number], states[number].value, sentence(findings.leads.reasons[number])],
                 "tone": states[number].value,
-                "button": ["Include" if states[number] is LeadState.EXCLUDED else "Exclude", "exclude", number],
+                "button": ["Repair", "repair", number]
+                if states[number] is LeadState.MISWIRED and labels[number] in mended
+                else ["Include" if states[number] is LeadState.EXCLUDED else "Exclude", "exclude", number],
             }
             for number in flagged[:MOST_LISTED]
             if findings.leads is not None

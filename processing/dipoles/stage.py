@@ -38,9 +38,8 @@ class DipoleAnalysis:
         rows = np.flatnonzero(info.is_placed & info.is_electrode)
         _require_enough(len(rows))
         fit = fit_template(info.positions_mm)
-        surfaces = load_surfaces(
-            info.positions_mm[rows], HeartSettings(torso=settings.torso, mesh_unit=settings.mesh_unit)
-        )
+        given = HeartSettings(torso=settings.torso, mesh_unit=settings.mesh_unit, mesh_axes=settings.mesh_axes)
+        surfaces = load_surfaces(info.positions_mm[rows], given)
         self._rows = rows[surfaces.on_skin]
         _require_enough(len(self._rows))
         self._medium, self._description = _choose_medium(settings, fit, surfaces.geometry.torso)

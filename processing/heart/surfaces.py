@@ -7,6 +7,7 @@ import numpy as np
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.heart import HeartGeometry
+from torsomap_core.geometry.axes import in_our_axes, mirrors
 from torsomap_core.geometry.coarsening import coarsened
 from torsomap_core.geometry.heart_shape import heart_grooves_mm, heart_landmarks_mm, heart_mesh, heart_vessels_mm
 from torsomap_core.geometry.integrals import contains
@@ -40,12 +41,12 @@ def load_surfaces(electrodes_mm: Floats, settings: HeartSettings) -> Surfaces:
     """The surfaces that ``settings`` name, in the frame of the ``(n_electrodes, 3)`` electrodes."""
     fit = None if settings.torso and settings.heart else fit_template(electrodes_mm)
     if settings.torso:
-        torso = coarsened(read_mesh(settings.torso, unit=settings.mesh_unit), MAX_NODES)
+        torso = coarsened(_read_surface(settings.torso, settings), MAX_NODES)
     else:
         torso = fit_template(electrodes_mm).torso
     on_skin = _electrodes_on_skin(torso, electrodes_mm, settings)
     if settings.heart:
-        given_heart = read_mesh(settings.heart, unit=settings.mesh_unit)
+        given_heart = _read_surface(settings.heart, settings)
         heart = coarsened(given_heart, MAX_NODES)
         check_nesting(torso, heart, settings.torso or "the generic torso", settings.heart)
         anatomy: dict[str, dict[str, Floats]] = {}
@@ -71,6 +72,13 @@ def check_nesting(torso: Mesh, heart: Mesh, torso_name: str, heart_name: str) ->
             f"{heart_name} must lie inside {torso_name}, but {fault}. Check that both have the layout's origin, axes "
             "and unit, and that --torso and --heart are not swapped."
         )
+
+
+def _read_surface(path: str, settings: HeartSettings) -> Mesh:
+    mesh, axes = read_mesh(path, unit=settings.mesh_unit), settings.mesh_axes
+    if axes is None:
+        return mesh
+    return Mesh(in_our_axes(mesh.points_mm, axes), mesh.faces[:, ::-1].copy() if mirrors(axes) else mesh.faces)
 
 
 def _electrodes_on_skin(torso: Mesh, electrodes_mm: Floats, settings: HeartSettings) -> Flags:

@@ -23,6 +23,9 @@ def acquire(
     allow_open_bind: options.AllowOpenBind = False,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Run the acquisition node alone: read, record, find beats.
 
@@ -36,6 +39,7 @@ def acquire(
     source_group = options.source_options(
         source_argument.one_source(address, source),
         layout=layout,
+        axes=axes,
         rate_hz=rate,
         unit=unit,
         channels=channels,
@@ -47,7 +51,9 @@ def acquire(
         loop=loop,
     )
     bus = {"acquisition": acquisition, "keys": keys, "allow_open_bind": allow_open_bind}
-    settings = options.gather_settings(config, overrides, source=source_group, bus=bus)
+    settings = options.gather_settings(
+        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), source=source_group, bus=bus
+    )
     settings.source.require_address()
     tune_process()
     outlive_terminal()

@@ -29,6 +29,9 @@ def analyze(
     corrections: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Apply the corrections.toml of a review.", show_default=False)
     ] = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Analyse a recording at full speed."""
     from torsomap.console import print_summary, progress_bar
@@ -38,10 +41,20 @@ def analyze(
 
     tune_process()
     source = options.source_options(
-        recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
+        recording,
+        layout=layout,
+        axes=axes,
+        rate_hz=rate,
+        unit=unit,
+        channels=channels,
+        options=option,
+        start_s=start,
+        stop_s=stop,
     )
     whose = {"id": subject, "visit": visit, "notes": notes, "date": date, "anonymous": anonymous}
-    settings = options.gather_settings(config, overrides, subject=whose, source=source)
+    settings = options.gather_settings(
+        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), subject=whose, source=source
+    )
     corrected = () if corrections is None else read_corrections(corrections)
     with progress_bar("Analysing") as progress:
         summary = analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)

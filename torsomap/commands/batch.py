@@ -23,6 +23,9 @@ def batch(
     report: Annotated[bool, typer.Option(help="Write a report.html for each recording.")] = False,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Analyse many recordings into one table.
 
@@ -34,9 +37,19 @@ def batch(
     from torsomap_core.layouts.catalogue import load_layout
 
     source = options.source_options(
-        None, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
+        None,
+        layout=layout,
+        axes=axes,
+        rate_hz=rate,
+        unit=unit,
+        channels=channels,
+        options=option,
+        start_s=start,
+        stop_s=stop,
     )
-    settings = options.gather_settings(config, overrides, source=source)
+    settings = options.gather_settings(
+        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), source=source
+    )
     if settings.source.layout is not None:  # a mistyped one would fail every row of a finished table
         load_layout(settings.source.layout)
     with progress_bar("Analysing") as progress:

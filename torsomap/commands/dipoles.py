@@ -31,15 +31,28 @@ def dipoles(
     stop: options.Stop = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Fit three moving dipoles and a quadrupole to a QRS."""
     from torsomap.dipole_files import write_dipoles
 
     source = options.source_options(
-        recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
+        recording,
+        layout=layout,
+        axes=axes,
+        rate_hz=rate,
+        unit=unit,
+        channels=channels,
+        options=option,
+        start_s=start,
+        stop_s=stop,
     )
     chosen = {"medium": medium, "correct_electrodes": correct_electrodes, "torso": torso, "mesh_unit": mesh_unit}
-    settings = options.gather_settings(config, overrides, source=source, dipoles=chosen)
+    settings = options.gather_settings(
+        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), source=source, dipoles=chosen
+    )
     summary = write_dipoles(settings, out, qrs_ms=beat_options.parse_qrs(qrs), family=family)
     print(f"QRS from {summary['qrs_onset_s']:.3f} to {summary['qrs_offset_s']:.3f} s, {summary['n_windows']} windows")
     print(f"Conductor: {summary['medium']}")

@@ -37,17 +37,32 @@ def inverse(
     stop: options.Stop = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Estimate heart-surface potentials and an activation map."""
     from torsomap.console import progress_bar
     from torsomap.inverse.folder import write_inverse
 
     source = options.source_options(
-        recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
+        recording,
+        layout=layout,
+        axes=axes,
+        rate_hz=rate,
+        unit=unit,
+        channels=channels,
+        options=option,
+        start_s=start,
+        stop_s=stop,
     )
     files = {"torso": torso, "heart": heart, "mesh_unit": mesh_unit, "transfer": transfer}
     settings = options.gather_settings(
-        config, overrides, source=source, heart={**files, "method": method, "parameter": parameter}
+        config,
+        overrides,
+        conditioning=options.wiring_options(rewire, repair_wiring),
+        source=source,
+        heart={**files, "method": method, "parameter": parameter},
     )
     with progress_bar("Solving") as progress:
         summary = write_inverse(

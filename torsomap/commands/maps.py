@@ -23,6 +23,9 @@ def maps(
     stop: options.Stop = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Write integral maps, derived leads and comparisons.
 
@@ -31,9 +34,23 @@ def maps(
     from torsomap.map_files import write_maps
 
     source = options.source_options(
-        recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option, start_s=start, stop_s=stop
+        recording,
+        layout=layout,
+        axes=axes,
+        rate_hz=rate,
+        unit=unit,
+        channels=channels,
+        options=option,
+        start_s=start,
+        stop_s=stop,
     )
-    settings = options.gather_settings(config, overrides, source=source, maps={"reference": reference, "basis": basis})
+    settings = options.gather_settings(
+        config,
+        overrides,
+        conditioning=options.wiring_options(rewire, repair_wiring),
+        source=source,
+        maps={"reference": reference, "basis": basis},
+    )
     summary = write_maps(settings, out, qrs_ms=beat_options.parse_qrs(qrs), family=family)
     figures = summary["typical_beat"]
     print(f"Beats: {summary['n_beats']}; in the typical beat: {summary['n_averaged']}")

@@ -24,6 +24,15 @@ Overrides = Annotated[list[str] | None, _option("--set", "GROUP.NAME=VALUE", "An
 
 Source = Annotated[str | None, _option("--source", "SOURCE", "A recording, a serial port, or a device as KIND:WHERE.")]
 Layout = Annotated[str | None, _option("--layout", "NAME_OR_CSV", "Electrode positions, matched to channels by label.")]
+Axes = Annotated[
+    str | None, _option("--axes", "AXES", "The axes of --layout and meshes: LPS, RAS, y-up, or 3 letters.")
+]
+Rewire = Annotated[
+    list[str] | None, _option("--rewire", "STEP", "'swap A B', 'invert A' or 'scale A 2'; may be repeated.")
+]
+RepairWiring = Annotated[
+    bool, typer.Option("--repair-wiring", help="Accept each repair that the wiring check suggests.")
+]
 Rate = Annotated[float | None, _option("--rate", "HZ", "Sampling rate. It overrides what a file states.")]
 Unit = Annotated[str | None, _option("--unit", "UNIT", "uV, mV or V. It overrides what a file states.")]
 Channels = Annotated[str | None, _option("--channels", "A,B,E*", "Labels or patterns of the ECG channels.")]
@@ -74,6 +83,11 @@ def gather_settings(
         for group, options in groups.items()
     }
     return load_settings(config, parse_assignments(overrides or [], "--set"), given)
+
+
+def wiring_options(rewire: list[str] | None, repair_wiring: bool) -> dict[str, Any]:
+    """The ``conditioning`` group for ``gather_settings``."""
+    return {"rewire": rewire or None, "wiring": "repair" if repair_wiring else None}
 
 
 def source_options(

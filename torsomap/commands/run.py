@@ -27,6 +27,9 @@ def run(
     subject: options.Subject = None,
     visit: options.Visit = None,
     notes: options.Notes = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
 ) -> None:
     """Run the whole chain on an amplifier or a replayed file."""
     from torsomap.console import run_and_show
@@ -34,6 +37,7 @@ def run(
     source_group = options.source_options(
         source_argument.one_source(address, source),
         layout=layout,
+        axes=axes,
         rate_hz=rate,
         unit=unit,
         channels=channels,
@@ -47,6 +51,7 @@ def run(
     settings = options.gather_settings(
         config,
         overrides,
+        conditioning=options.wiring_options(rewire, repair_wiring),
         source=source_group,
         dashboard={"port": port},
         subject={"id": subject, "visit": visit, "notes": notes},

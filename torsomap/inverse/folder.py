@@ -46,7 +46,7 @@ def write_inverse(
         info = recording.info
         start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
         conditioned = not as_is and not is_single_beat(recording)
-        analysis = HeartAnalysis(info, settings.heart)
+        analysis = HeartAnalysis(info, settings.for_heart)
         writer = PotentialsWriter(info, analysis.model, analysis.solver)
         parameter = writer.choose_parameter(skin_blocks(recording, settings, conditioned=conditioned))
         if not conditioned:

@@ -94,6 +94,7 @@ class Action(StrEnum):
     SET_REFERENCE = "set_reference"  # to processing: number is a recent beat's index, or text is "average"
     SWITCH_ON = "switch_on"  # to the simulator: text is the switch
     SWITCH_OFF = "switch_off"
+    REWIRE = "rewire"  # text is the whole repair, a step on each line; empty undoes it
 
 
 @dataclass(frozen=True)

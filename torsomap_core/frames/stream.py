@@ -57,6 +57,7 @@ class StreamInfo:
     doubts: tuple[Doubt, ...] = ()  # those that arise from the description alone
     stated_filters: StatedFilters | None = None
     particulars: Particulars = field(default_factory=Particulars)
+    layout_axes: str = "ALS"  # those from which the positions were converted
 
     @cached_property
     def lead_rows(self) -> Integers:

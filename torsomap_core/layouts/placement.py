@@ -10,6 +10,7 @@ import numpy as np
 
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.geometry.axes import in_our_axes
 from torsomap_core.layouts.labels import label_key, list_labels
 from torsomap_core.layouts.layout import Layout
 
@@ -47,6 +48,13 @@ def place_leads(info: StreamInfo, layout: Layout) -> StreamInfo:
     positions_mm = np.full((info.n_leads, 3), np.nan)
     positions_mm[matched] = layout.positions_mm[[rows[key] for key in lead_keys if key in rows]]
     return replace(info, positions_mm=positions_mm, layout_name=layout.name)
+
+
+def convert_axes(info: StreamInfo, axes: str | None) -> StreamInfo:
+    """``info`` with its positions, which are in these axes, in ours."""
+    if axes is None or info.positions_mm is None:
+        return info
+    return replace(info, positions_mm=in_our_axes(info.positions_mm, axes), layout_axes=axes)
 
 
 def _series_numbers(keys: Sequence[str]) -> list[str]:

@@ -4,6 +4,7 @@ from enum import StrEnum
 
 from pydantic import Field
 
+from torsomap_core.settings.axes import Axes
 from torsomap_core.settings.base import SettingsGroup
 from torsomap_core.settings.heart import MeshUnit
 
@@ -21,3 +22,4 @@ class DipoleSettings(SettingsGroup):
     correct_electrodes: bool = Field(default=False, description="Let the electrodes slide up to 30 mm to fit the beat.")
     window_ms: float = Field(default=10.0, ge=2, le=100, description="Length of a window; at least three samples.")
     step_ms: float = Field(default=5.0, ge=1, le=100, description="Step between windows; at most their length.")
+    mesh_axes: Axes | None = Field(default=None, description="Axes of that mesh, if not source.axes.")

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from torsomap_core.settings.axes import Axes
 from torsomap_core.settings.base import SettingsGroup
 
 MAX_DEGREE = 6
@@ -51,6 +52,7 @@ class HeartSettings(SettingsGroup):
         le=1,
         description="Relative error of the forward model, which the chosen parameter allows for.",
     )
+    mesh_axes: Axes | None = Field(default=None, description="Axes of the meshes, if not source.axes.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -30,11 +30,16 @@ class Settings(SettingsGroup):
     subject: SubjectSettings = Field(default_factory=SubjectSettings)
 
     @property
+    def for_heart(self) -> HeartSettings:
+        """Meshes come in the layout's axes, unless their own are set."""
+        return self.heart.model_copy(update={"mesh_axes": self.heart.mesh_axes or self.source.axes})
+
+    @property
     def for_dipoles(self) -> DipoleSettings:
         """A subject has one torso, so one that is given for the heart serves the dipoles too."""
         if self.dipoles.torso or not self.heart.torso:
-            return self.dipoles
-        return self.dipoles.model_copy(update={"torso": self.heart.torso, "mesh_unit": self.heart.mesh_unit})
+            return self.dipoles.model_copy(update={"mesh_axes": self.dipoles.mesh_axes or self.source.axes})
+        return self.dipoles.model_copy(update=self.for_heart.model_dump(include={"torso", "mesh_unit", "mesh_axes"}))
 
     def for_the_record(self) -> dict[str, Any]:
         """Plain values to store beside results, without the dashboard's token or an anonymous subject's particulars."""

@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from torsomap_core.errors import InputError
+from torsomap_core.settings.axes import Axes
 from torsomap_core.settings.base import SettingsGroup
 
 
@@ -19,6 +20,9 @@ class SourceSettings(SettingsGroup):
     baud: int | None = Field(default=None, gt=0, description="Baud rate of a serial line.")
     options: dict[str, str | int | float | bool] = Field(
         default_factory=dict, description="Options of this kind of device or file."
+    )
+    axes: Axes | None = Field(
+        default=None, description="The axes of the layout and the meshes, if not ours: LPS, RAS, y-up or three letters."
     )
 
     def require_address(self) -> None:
