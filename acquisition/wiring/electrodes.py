@@ -65,7 +65,7 @@ class Electrodes:
             for group in groups:
                 faults.append(self._copy(group, _misplaced(group, rows, end)))
             for at in np.flatnonzero(~end.used & ~np.isin(rows, copied)).tolist():
-                if np.linalg.norm(end.departure_uv(at)) > _STRAY_SHARE * np.median(sizes_uv):
+                if end.is_stray(at) and np.linalg.norm(end.departure_uv(at)) > _STRAY_SHARE * np.median(sizes_uv):
                     cause = f"{info.labels[rows[at]]} is unlike its neighbours in the layout"
                     faults.append(Miswiring("stray", (int(rows[at]),), cause))
         self._latest = rows, start, faults

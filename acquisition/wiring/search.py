@@ -13,6 +13,7 @@ TRIED_EVIDENCE = 40.0  # enough to try a change, as other faults may still be hi
 # With electrodes 6 mm from their stated places, sound leads gave up to 55 for a swap, 0 for an inversion, and
 # 130 for a gain, or 55 against their neighbours' misfit.
 _SWAP_EVIDENCE, _INVERSION_EVIDENCE, _LOCAL_EVIDENCE = 90.0, 40.0, 65.0
+_STRAY_EVIDENCE = 200.0  # no repair vouches for it, so a lead that merely misfits needs much more
 _PAIR_EVIDENCE = 15.0  # asked of each further pair in a run
 _LEFT_OUT_WORTH, _SCALED_WORTH = 0.75, 0.95  # these two fit anything better, so they must win by a margin
 _MOST_MOVES = 12
@@ -81,6 +82,11 @@ class Arrangement:
         return float(
             (1 + (around + (self.misfits[row] if self.used[row] else 2 * around)) / 2) / self.recorded.shape[1]
         )
+
+    def is_stray(self, row: int) -> bool:
+        """Whether a lead that was left out is beyond what a source close under it could do."""
+        evidence = self.whole[row, row] * np.sum((self.departure_uv(row) @ self.whitener) ** 2)
+        return bool(evidence > _STRAY_EVIDENCE * self.unevenness(row))
 
     def roughness(self, whitener: Floats) -> float:
         maps = self.maps_uv @ whitener
