@@ -17,6 +17,14 @@ def _advanced(potentials_uv: Floats, fraction: float) -> Floats:
     return flat_uv.reshape(potentials_uv.shape)[:, len(_TAPS) // 2 : 1 - len(_TAPS) // 2]
 
 
+def aligned(potentials_uv: Floats, fiducial: float, before: int, n_columns: int) -> tuple[slice, Floats]:
+    """The columns that a cycle fills once its ``fiducial`` column lies at ``before``, and its values there."""
+    whole = int(np.floor(fiducial))
+    first = before - whole - int(_TAPS[0])
+    aligned_uv = _advanced(potentials_uv, fiducial - whole)[:, max(-first, 0) : n_columns - first]
+    return slice(max(first, 0), max(first, 0) + aligned_uv.shape[1]), aligned_uv
+
+
 class RunningAverage:
     """Cycles differ in length, so each sample is the mean of those that reach it."""
 
@@ -32,11 +40,7 @@ class RunningAverage:
 
     def add(self, potentials_uv: Floats, fiducial: float, good: Flags) -> None:
         """Take in a ``(n_leads, n_samples)`` cycle whose fiducial point lies at column ``fiducial``."""
-        whole = int(np.floor(fiducial))
-        aligned_uv = _advanced(potentials_uv, fiducial - whole)
-        first = self._before - whole - int(_TAPS[0])
-        aligned_uv = aligned_uv[:, max(-first, 0) : len(self._cover) - first]
-        columns = slice(max(first, 0), max(first, 0) + aligned_uv.shape[1])
+        columns, aligned_uv = aligned(potentials_uv, fiducial, self._before, len(self._cover))
         self._members.append((columns, aligned_uv, good))
         self._sum_uv[:, columns] += aligned_uv
         self._cover[columns] += 1

@@ -38,7 +38,7 @@ class DipolePlanes(Panel):
         self._colours = (theme.orange, theme.blue, theme.violet)
         self._places: Floats = np.zeros((3, 1, 3, 2))
         self._tips: Floats = np.zeros((3, 1, 3, 2))
-        x, y = (-PITCH_MM / 2, 2.5 * PITCH_MM), (-1.55 * REACH_MM, 1.05 * REACH_MM)
+        x, y = (-PITCH_MM / 2, 2.5 * PITCH_MM), (-1.4 * REACH_MM, 1.05 * REACH_MM)
         self.frame(x=x, y=y)
         self._aspect = (x[1] - x[0]) / (y[1] - y[0])
         centres = (PITCH_MM * np.arange(3)).tolist()
@@ -46,7 +46,7 @@ class DipolePlanes(Panel):
             xs=[[x - REACH_MM, x + REACH_MM] for x in centres] + [[x, x] for x in centres],
             ys=[[0, 0]] * 3 + [[-REACH_MM, REACH_MM]] * 3,
         )
-        names = [f"{name}\n{right} →  {up} ↑" for name, _, right, up in PLANES]
+        names = [f"{right} →  {up} ↑" for _, _, right, up in PLANES]
         self.words(theme.muted, "x text", y=-REACH_MM, size_px=10, text_baseline="top").set(x=centres, text=names)
         self._heart = self.lines(theme.muted)
         self._tracks = self.lines(theme.ink, "xs ys line_color line_alpha")
@@ -79,7 +79,8 @@ class DipolePlanes(Panel):
         )
         self.caption = Caption(
             note=f"{tracks.medium} · deviation {figure_text(float(tracks.deviation.mean()), digits=2)}",
-            remark=f"Dipoles 1 ●, 2 ■ and 3 ▲, sized by moment. Axes ±{REACH_MM:g} mm.",
+            remark=f"{', '.join(name for name, *_ in PLANES).capitalize()}. "
+            f"Dipoles 1 ●, 2 ■ and 3 ▲, sized by moment. Axes ±{REACH_MM:g} mm.",
             aspect=self._aspect,
         )
 

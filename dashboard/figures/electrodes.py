@@ -48,13 +48,15 @@ class Electrodes(SurfacePanel):
     def _legible(self, labels: list[str], good: Flags) -> Flags:
         """Which labels to write so that none covers another: faulty leads first, then those that cover no mark."""
         places = self._places / np.ptp(self._surface.x)
+        captions = np.array([(x, y) for _, x, y in self._surface.captions]) / np.ptp(self._surface.x) + (0, LABEL_RISE)
         halves = LETTER_WIDTH * np.array([len(label) for label in labels]) / 2
         named = np.zeros(len(labels), dtype=bool)
         for lead in np.argsort(good, kind="stable"):
             across, up = np.abs(places[:, 0] - places[lead, 0]), places[:, 1] - places[lead, 1]
             on_label = named & (across < halves + halves[lead]) & (np.abs(up) < LABEL_HEIGHT)
             on_mark = (across < halves[lead] + LETTER_WIDTH / 2) & (np.abs(up - LABEL_RISE) < 0.8 * LABEL_HEIGHT)
-            named[lead] = not (on_label.any() or (good[lead] and on_mark.any()))
+            on_caption = (np.abs(captions - places[lead] - (0, LABEL_RISE)) < (halves[lead] + 0.025, 0.03)).all(axis=1)
+            named[lead] = not (on_label.any() or (good[lead] and (on_mark.any() or on_caption.any())))
         return named
 
     def show(self, states: Sequence[LeadState]) -> None:

@@ -8,6 +8,7 @@ from torsomap_core.arrays import Floats
 from torsomap_core.frames.heart import Observability
 from torsomap_core.frames.micropotentials import Components
 
+MOST_TICK_STEPS = 3  # more labels would overprint on a low card
 DECADES_SHOWN = 7  # exact sums of leads give values that are zero but for rounding
 
 
@@ -28,7 +29,9 @@ class Spectrum(Panel):
         shown = np.append(values, noise_line)
         bottom = max(shown[shown > lowest].min() / 2, lowest)
         stop = len(values) + 1
-        self.frame(x=(0, stop), y=(10 ** np.floor(np.log10(bottom)), 10 ** np.ceil(np.log10(1.2 * shown.max()))))
+        low, high = int(np.floor(np.log10(bottom))), int(np.ceil(np.log10(1.2 * shown.max())))
+        decades = range(high, low - 1, -max(1, -((low - high) // MOST_TICK_STEPS)))
+        self.frame(x=(0, stop), y=(10.0**low, 10.0**high), y_ticks=[10.0**decade for decade in decades])
         ranks = np.arange(1, stop)
         self._values.set(
             x=ranks,

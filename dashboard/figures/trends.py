@@ -107,7 +107,7 @@ class FigureTrend(Panel):
     """One figure of each beat against time."""
 
     def __init__(self, display: Display) -> None:
-        super().__init__(display.theme, x_label="seconds")
+        super().__init__(display.theme, x_label="seconds", y_label="")
         self._beats = self.layer("Scatter", "x y", size=4, fill_color=self.theme.violet, line_color=None)
 
     def show(self, rows: Sequence[BeatRow], figures: Sequence[float], unit: str, span_s: Span, zero_s: float) -> None:
