@@ -22,18 +22,22 @@ _log = logging.getLogger(__name__)
 
 
 def apply_labels(path: Path, signals: Signals, labels: object, layout: Layout | None) -> Signals:
-    """``labels`` is the option of that name: a label for each channel between commas, or ``layout``."""
+    """``labels`` is the option of that name: a label for each channel, listed or between commas, or ``layout``."""
     if labels == "layout" and layout is None:
         raise InputError("The option labels=layout names the channels in a layout's order. Give --layout too.")
-    names = layout.labels if layout and labels == "layout" else [name.strip() for name in str(labels).split(",")]
+    if layout and labels == "layout":
+        labels = layout.labels
+    names = [str(name).strip() for name in (labels if isinstance(labels, list | tuple) else str(labels).split(","))]
     if len(names) != len(signals.channels) or "" in names:
         own = list_labels([channel.label for channel in signals.channels])
         raise InputError(
-            f"{path} has {len(signals.channels)} channels ({own}), and the option labels names "
+            f"{path} has {len(signals.channels)} channels ({own}), and labels names "
             f"{sum(map(bool, names))}. Give a label for each."
         )
     pairs = zip(signals.channels, names, strict=True)
-    channels = tuple(replace(c, label=name, kind=None if is_lead(c.kind) else c.kind) for c, name in pairs)
+    channels = tuple(
+        replace(c, label=name, is_named=True, kind=None if is_lead(c.kind) else c.kind) for c, name in pairs
+    )
     return replace(signals, channels=channels)
 
 

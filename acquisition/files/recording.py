@@ -4,13 +4,13 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from acquisition.files.contents import Signals
 from acquisition.files.lead_states import LeadStates
-from torsomap_core.arrays import Counts
+from torsomap_core.arrays import Counts, Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, RawBlock, SourceEvent, StreamInfo
 
@@ -54,6 +54,30 @@ class Recording:
                 counts[:, gap.first_sample - start : gap.first_sample - start + gap.n_samples] = np.nan
         return counts
 
+    def read_uv(self, start: int = 0, stop: int | None = None) -> Floats:
+        """The leads in microvolts, as recorded: ``(n_leads, n_samples)`` float64, in the order of ``info.labels``.
+
+        Parameters
+        ----------
+        start, stop
+            Samples from the start of the file. Gaps and missing values are NaN.
+        """
+        counts = self.read(start, stop)
+        return self.info.leads_uv(counts) if self.info.leads else np.empty((0, counts.shape[1]))
+
+    def to_mne(self, start_s: float = 0.0, stop_s: float | None = None) -> Any:
+        """An ``mne.io.RawArray`` with the leads as ``ecg`` channels in volts, and gaps and markers as annotations.
+
+        Parameters
+        ----------
+        start_s, stop_s
+            The part to take, which is held in memory whole.
+        """
+        from acquisition.files.export.excerpt import Excerpt
+        from acquisition.files.export.to_mne import make_raw
+
+        return make_raw(Excerpt(self, *self.sample_range(start_s, stop_s)))
+
     def excluded_at(self, sample: int) -> tuple[str, ...]:
         """The labels of the leads that the file itself has off, excluded or marked as bad at this sample."""
         states = LeadStates()
@@ -79,6 +103,12 @@ class Recording:
 
     def close(self) -> None:
         self._close()
+
+    def __repr__(self) -> str:
+        info = self.info
+        return (
+            f"<Recording {info.source}: {info.n_leads} leads, {info.rate_hz:g} Hz, {self.n_samples / info.rate_hz:g} s>"
+        )
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,6 @@
 """``torsomap export``."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -7,11 +8,12 @@ import typer
 
 from torsomap.commands import options
 
+_SIGNAL_SUFFIXES = (".edf", ".hea", ".csv", ".mat")
 _OUT_HELP = "A new file ending in .edf, .hea, .csv or .mat; or, with --format, a folder."
 
 
 def export(
-    recording: Annotated[Path, typer.Argument(metavar="INPUT", help="Any recording that torsomap reads.")],
+    recording: Annotated[Path, typer.Argument(metavar="INPUT", help="A recording, or a result folder.")],
     out: Annotated[Path, typer.Option("--out", metavar="PATH", help=_OUT_HELP)],
     file_format: Annotated[str | None, typer.Option("--format", metavar="NAME", help="edf, wfdb, csv or mat.")] = None,
     layout: options.Layout = None,
@@ -29,9 +31,18 @@ def export(
 ) -> None:
     """Write a recording's raw signals as EDF, WFDB, CSV or MAT.
 
-    It never overwrites, and says what a format loses.
+    Of a result folder, it writes the beats as WFDB annotations, to an --out such as 100.qrs. It never overwrites,
+    and says what a format loses.
     """
     from acquisition.files.export.exporting import export_recording
+
+    is_folder = os.path.isfile(recording / "summary.json")  # noqa: PTH113 - unlike Path.is_file, it takes any text
+    if is_folder and file_format is None and out.suffix.lower() not in _SIGNAL_SUFFIXES:
+        from torsomap.results.reading import load_results
+
+        load_results(recording).write_annotations(out)
+        print(f"Wrote {out}")
+        return
 
     source = options.source_options(
         recording, layout=layout, rate_hz=rate, unit=unit, channels=channels, start_s=start, stop_s=stop, options=option

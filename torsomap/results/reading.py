@@ -1,29 +1,58 @@
 """Reading a result folder back."""
 
 import csv
+import io
 import json
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from torsomap.results.annotations import write_annotations
+from torsomap.results.store import Store
 from torsomap.results.summary import FORMAT_VERSION
+from torsomap.shadowing import require_ours
 from torsomap_core.errors import InputError
 from torsomap_core.measures import MEASURES, N_FIRST_COLUMNS
+from torsomap_core.tables.writer import plain_cell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+_EVENT_KINDS = {"time_s": float, "duration_s": float, "kind": str, "text": str}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Results:
     """A finished run: ``summary`` as in ``summary.json``, and ``beats`` with an array for each column of ``beats.csv``.
 
     A number that is unavailable is NaN, and such a text is empty, as in a column that is newer than the folder.
+    ``folder`` is None for results that are only in memory.
     """
 
-    folder: Path
+    folder: Path | None
     summary: dict[str, Any]
     beats: dict[str, NDArray[Any]]
+    _store: Store | None = None
+
+    def __repr__(self) -> str:
+        summary, verdicts = self.summary, Counter(self.beats["late_verdict"].tolist())
+        counts = ", ".join(
+            f"{verdicts[word]} {word}" for word in ("present", "absent", "indeterminate") if verdicts[word]
+        )
+        duration_s = summary["n_samples"] / summary["rate_hz"]
+        parts = [
+            f"{len(summary['labels'])} leads, {duration_s:.0f} s, {verdicts.total()} beats",
+            counts and f"late potentials: {counts}",
+            self.doubts and f"doubts: {', '.join(doubt.get('title', doubt['kind']) for doubt in self.doubts)}",
+        ]
+        return f"<Results of {Path(summary['source']).name}: {'; '.join(str(part) for part in parts if part)}>"
 
     @property
     def doubts(self) -> list[dict[str, Any]]:
@@ -32,17 +61,115 @@ class Results:
 
     def array(self, name: str) -> NDArray[Any]:
         """A per-beat array such as ``late_map_uv``, or a field of a last frame such as ``average_0.potentials_uv``."""
-        folder = self.folder / "arrays"
-        if (path := folder / f"{name}.npy").exists():
-            return np.asarray(np.load(path, mmap_mode="r"))
-        earlier = folder / f"{name.partition('.')[0]}.npz"  # an average that a reset ended
-        if not (earlier.exists() or (folder / "final.npz").exists()):
-            raise InputError(f"{self.folder} has no array called {name!r}: its last frames could not be written.")
-        with np.load(earlier if earlier.exists() else folder / "final.npz") as final:
+        files, where = self._files, self.folder or "This analysis"
+        if (found := files.find(f"arrays/{name}.npy")) is not None:
+            return np.asarray(np.load(found, mmap_mode="r" if isinstance(found, Path) else None))
+        earlier = files.find(f"arrays/{name.partition('.')[0]}.npz")  # an average that a reset ended
+        if (found := earlier or files.find("arrays/final.npz")) is None:
+            raise InputError(f"{where} has no array called {name!r}: its last frames could not be written.")
+        with np.load(found) as final:
             if name not in final:
-                names = [*sorted(path.stem for path in folder.glob("*.npy")), *final]
-                raise InputError(f"{self.folder} has no array called {name!r}. It has: {', '.join(names)}.")
+                names = [*(Path(each).stem for each in files.names() if each.endswith(".npy")), *final]
+                raise InputError(f"{where} has no array called {name!r}. It has: {', '.join(names)}.")
             return np.asarray(final[name])
+
+    def to_dataframe(self, table: str = "beats") -> "DataFrame":
+        """The rows of ``beats.csv`` or of ``events.csv`` as a pandas data frame.
+
+        Parameters
+        ----------
+        table
+            ``beats``, or ``events`` for the markers, gaps, lead faults, alarms and doubts in order of time.
+        """
+        import pandas as pd
+
+        if table not in ("beats", "events"):
+            raise InputError(f"There is no table called {table!r}. The tables are beats and events.")
+        columns = self.beats
+        if table == "events":
+            rows = list(csv.DictReader(io.StringIO(self._files.read("events.csv").decode(), newline="")))
+            rows.sort(key=lambda row: float(row["time_s"]))
+            columns = {name: _column(kind, [row[name] for row in rows]) for name, kind in _EVENT_KINDS.items()}
+        return pd.DataFrame(
+            {
+                name: pd.Series(map(plain_cell, values.tolist()), dtype=str) if values.dtype.kind == "U" else values
+                for name, values in columns.items()
+            }
+        )
+
+    def plot(self, kind: str = "beat", beat: int | None = None, *, times_ms: Sequence[float] = ()) -> "Figure":
+        """Draw what ``torsomap figure`` draws, on a new pyplot figure.
+
+        Parameters
+        ----------
+        kind
+            ``beat``, ``map``, ``saecg``, ``late``, ``integrals``, ``twelve-lead``, ``heart`` or ``trend``.
+        beat
+            A number from the ``beat`` column. Without one, the average beat is drawn.
+        times_ms
+            The instants that ``map`` shows, from the QRS onset.
+        """
+        require_ours("acquisition", "processing", "dashboard")
+        from matplotlib import pyplot
+
+        from dashboard.export.figures import draw
+        from torsomap.figure_files import stored_exhibit
+        from torsomap.review.stored import StoredRun
+
+        with ExitStack() as held:
+            folder, reopen = held.enter_context(self._files.on_disk()), self._files.reopen
+            # The files named by an analysis of this process are the user's own, wherever they lie.
+            allowed = {Path(path.resolve().anchor) for path in (folder, Path.cwd())} if reopen else ()
+            run = held.enter_context(StoredRun(folder, allow=allowed, opened=reopen() if reopen else None))
+            exhibit, figure = stored_exhibit(run, kind, beat, times_ms), pyplot.figure()
+            try:
+                return draw(kind, exhibit, figure)
+            except BaseException:
+                pyplot.close(figure)
+                raise
+
+    def plot_beat(self, beat: int | None = None) -> "Figure":
+        """All leads of a beat with its late-potential estimate; without a number, of the average beat."""
+        return self.plot("beat", beat)
+
+    def plot_map(self, beat: int | None = None, *, times_ms: Sequence[float] = ()) -> "Figure":
+        """Potential maps through the QRS, or at ``times_ms`` from its onset. It needs a layout."""
+        return self.plot("map", beat, times_ms=times_ms)
+
+    def plot_saecg(self) -> "Figure":
+        """The signal-averaged ECG, with its three standard figures."""
+        return self.plot("saecg")
+
+    def write_annotations(self, path: Path | str) -> None:
+        """Write the beats as WFDB annotations: N, S if premature, / if paced, and Q if of another shape.
+
+        Parameters
+        ----------
+        path
+            A new file, named as the record and then the annotator, such as ``100.qrs``.
+        """
+        write_annotations(Path(path), self.beats, self.summary["rate_hz"])
+
+    def save(self, folder: Path | str) -> None:
+        """Write results that are only in memory as a result folder, which ``load_results`` reads.
+
+        Parameters
+        ----------
+        folder
+            One that is new or empty.
+        """
+        if self.folder is not None:
+            raise InputError(f"These results are in {self.folder} already. Copy that folder.")
+        try:
+            if Path(folder).exists() and any(Path(folder).iterdir()):
+                raise InputError(f"{folder} is not empty, and is never overwritten. Choose another folder.")
+            self._files.write_to(Path(folder))
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another folder.") from None
+
+    @property
+    def _files(self) -> Store:
+        return self._store or Store(self.folder)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

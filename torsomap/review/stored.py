@@ -52,9 +52,17 @@ class StoredRun:
         The recording, if it has moved since. Without one, only the stored results can be had.
     allow
         More folders in which the files that the results name, such as meshes, may be opened.
+    opened
+        The very recording that was analysed, such as an array. It is closed with the run.
     """
 
-    def __init__(self, folder: Path | str, recording: Path | None = None, allow: Iterable[Path] = ()) -> None:
+    def __init__(
+        self,
+        folder: Path | str,
+        recording: Path | None = None,
+        allow: Iterable[Path] = (),
+        opened: Recording | None = None,
+    ) -> None:
         self.folder, self.given_recording = Path(folder), recording
         self.bounds = bounds = Bounds(self.folder, allow)
         for pattern in ("summary.json", "beats.csv", "events.csv", "arrays/*"):
@@ -62,7 +70,7 @@ class StoredRun:
                 bounds.require(path)
         results = load_results(self.folder)
         self.summary = summary = results.summary
-        self.recording: Recording | None = None
+        self.recording = opened
         self.recording_path: Path | None = None
         try:
             self.beats = StoredBeats(results)
@@ -194,6 +202,9 @@ class StoredRun:
 
     def _open_recording(self, given: Path | None) -> str:
         """Why there is no recording; empty if there is one."""
+        if self.recording is not None:
+            self._take_settings(None)
+            return ""
         cause = "was not found"
         for parts in recordings.candidates(self.bounds, self.summary, given):
             self._take_settings(parts[0])

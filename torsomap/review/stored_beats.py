@@ -23,6 +23,7 @@ class StoredBeats:
         self.columns = results.beats
         self.times_s: Floats = self.columns["time_s"]
         self._rate_hz = float(results.summary["rate_hz"])
+        assert results.folder is not None  # a stored run is read from a folder
         folder = results.folder / "arrays"
         try:
             # Mapped, so that a long run costs no memory.
