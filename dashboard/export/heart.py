@@ -11,6 +11,7 @@ from dashboard.figures import fields
 from dashboard.figures.panel import required
 from dashboard.figures.surfaces import heart_surface
 
+N_PIXELS = 400  # across one view, so that its edge is smooth in print
 _HALO = withStroke(linewidth=1.5, foreground="white")
 
 
@@ -26,9 +27,9 @@ def heart(figure: Figure, exhibit: Exhibit) -> None:
         shown["Recovery time"] = fields.recovery_field(result)
     if result.late_map_uv is not None:
         shown["Late potential"] = fields.heart_late_field(result)
-    surface = heart_surface(geometry)
+    surface = heart_surface(geometry, N_PIXELS)
     n_down = -(-len(shown) // 2)
-    figure.set_size_inches(PAGE_WIDTH_IN, 0.5 + 2.5 * n_down)
+    figure.set_size_inches(PAGE_WIDTH_IN, 0.6 + 2.7 * n_down)
     for place, (title, field) in enumerate(shown.items(), 1):
         axes = figure.add_subplot(n_down, 2, place)
         scale = Scale.holding(field.values, field.unit, field.colouring)

@@ -102,6 +102,8 @@ def draw_bars(axes: Axes, info: StreamInfo, field: Field) -> None:
     axes.set_xticks(named, [shortened(info.labels[lead], 8) for lead in named], rotation=90, fontsize=6)
     axes.axhline(0, color=PAPER.ink, linewidth=0.5)
     axes.set_ylabel(field.unit)
+    if field.reach > peak(values):  # noise must not fill the scale
+        axes.set_ylim(-field.reach, field.reach)
 
 
 def draw_field(axes: Axes, info: StreamInfo, field: Field, title: str) -> None:

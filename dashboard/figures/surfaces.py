@@ -54,13 +54,13 @@ def torso_surface(info: StreamInfo, view: Literal["unrolled", "octahedron"]) -> 
 
 
 @lru_cache(maxsize=2)
-def heart_surface(geometry: HeartGeometry) -> Surface:
+def heart_surface(geometry: HeartGeometry, n_pixels: int = HEART_PIXELS) -> Surface:
     """The heart from the front and from behind, side by side, in parallel projection."""
     heart = geometry.heart
     low_mm, high_mm = heart.points_mm.min(axis=0), heart.points_mm.max(axis=0)
     centre_mm, half_mm = (low_mm + high_mm) / 2, HEART_MARGIN * (high_mm - low_mm)[1:].max() / 2
     scaled = (heart.points_mm - centre_mm) / half_mm
-    sides = [_rasterise(scaled * (facing, facing, 1), heart.faces) for facing in (1, -1)]
+    sides = [_rasterise(scaled * (facing, facing, 1), heart.faces, n_pixels) for facing in (1, -1)]
     nodes = np.concatenate([side[0] for side in sides], axis=1)
     weights = np.concatenate([side[1] for side in sides], axis=1)
 
@@ -80,13 +80,13 @@ def heart_surface(geometry: HeartGeometry) -> Surface:
     return Surface((0.0, 4.0), (-1.0, 1.0), image, captions, guides=tuple(guides), landmarks=landmarks)
 
 
-def _rasterise(points: Floats, faces: Integers) -> tuple[Integers, Floats]:
+def _rasterise(points: Floats, faces: Integers, n_pixels: int) -> tuple[Integers, Floats]:
     """For each pixel, the nodes of the nearest face and their weights (NaN off the mesh), seen from positive x."""
-    shape = (HEART_PIXELS, HEART_PIXELS)
+    shape = (n_pixels, n_pixels)
     nodes = np.zeros((*shape, 3), dtype=int)
     weights = np.full((*shape, 3), np.nan)
     nearest = np.full(shape, -np.inf)
-    places = (points[:, 1:] + 1) * HEART_PIXELS / 2 - 0.5
+    places = (points[:, 1:] + 1) * n_pixels / 2 - 0.5
     for face in faces:
         corners = np.vstack([places[face].T, np.ones(3)])
         if np.linalg.det(corners) < 1e-9:  # turned away, or seen edge on

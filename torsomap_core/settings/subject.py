@@ -13,7 +13,7 @@ class SubjectSettings(SettingsGroup):
     visit: str = Field(default="", max_length=60, coerce_numbers_to_str=True, description="The visit's name or number.")
     date: str = Field(default="", description="When it was recorded, as 2025-03-14; else the file's date, or now.")
     notes: str = Field(default="", max_length=2000, coerce_numbers_to_str=True, description="Free text on the visit.")
-    anonymous: bool = Field(default=False, description="Leave subject, visit, date and notes out of what is written.")
+    anonymous: bool = Field(default=False, description="Leave subject, visit, date and notes out of the results.")
 
     @field_validator("date", mode="before")
     @classmethod
