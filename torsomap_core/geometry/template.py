@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
-from scipy.optimize import least_squares
-from scipy.spatial.distance import cdist
 
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
@@ -183,6 +181,8 @@ def _fit(positions: bytes) -> TorsoFit:
         )
 
     def refine(pose: Floats) -> tuple[float, Floats]:
+        from scipy.optimize import least_squares  # slow to load, and built-in layouts need no fit
+
         found = least_squares(residuals, pose, x_scale=[100, 100, 100, 1, 1, 1], ftol=1e-4)
         return found.cost, found.x
 
@@ -208,4 +208,5 @@ def _starting_poses(centred_mm: Floats) -> list[Floats]:
 
 
 def _closeness(points_mm: Floats, anchors_mm: Floats) -> Floats:
-    return np.asarray(np.exp(-0.5 * cdist(points_mm, anchors_mm, "sqeuclidean") / _WARP_LENGTH_MM**2))
+    squares_mm2 = np.sum(points_mm**2, axis=1)[:, None] + np.sum(anchors_mm**2, axis=1) - 2 * points_mm @ anchors_mm.T
+    return np.asarray(np.exp(-0.5 * squares_mm2 / _WARP_LENGTH_MM**2))
