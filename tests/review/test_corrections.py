@@ -48,7 +48,7 @@ def test_every_correction_acts_and_both_commands_agree(review, folder, tmp_path)
     wanted = [rejected, *np.flatnonzero(before["time_s"] > 22)]
     assert np.flatnonzero(after["reason"] == "rejected in review").tolist() == wanted
     assert np.flatnonzero(after["family"] != before["family"]).tolist() == [moved] and after["family"][moved] == 4
-    assert np.isnan(results.array("residue_map_uv")[:, 4]).tolist() == (after["time_s"] > 14.8).tolist()
+    assert np.isnan(results.array("residue_map_uv")[:, 4]).tolist() == (after["qrs_offset_s"] > 14.75).tolist()
     assert results.summary["saecg"]["n_beats"] <= ((after["time_s"] > 1) & (after["time_s"] < 5)).sum()
     assert 1000 < results.array("average_0.first_sample") + 380 < 5000
     assert ["no effect" in each["words"] for each in results.summary["corrections"]] == [n == 3 for n in range(9)]

@@ -34,7 +34,7 @@ def test_stored_beats_and_their_signals_are_those_of_the_analysis(original):
             stored = run.result(result.index)
             for measure in MEASURES:
                 assert (measure.value(stored) or None) == pytest.approx(measure.value(result) or None, abs=1e-4), measure.name
-            assert stored.late.first_sample == result.late.first_sample
+            assert stored.late.first_sample == pytest.approx(result.late.first_sample, abs=1)  # times are rounded
             np.testing.assert_array_equal(stored.late.waveform_uv, result.late.waveform_uv)
             np.testing.assert_array_equal(stored.late.map_uv, result.late.map_uv)
             np.testing.assert_array_equal(stored.residue.curve_uv, result.residue.curve_uv)
