@@ -82,10 +82,13 @@ class Session(Tab):
             self._notice = (self._replies.pop(0).result(), time.monotonic() + NOTICE_S)
         reply, until = self._notice
         frozen, back_s = self._frozen, self._choices.back_s
+        offer = self._feed.offer
         ended = self._feed.acquisition is not None and self._feed.acquisition.ended
         held_s = 0.0 if frozen is None else max(frozen.ring.held_s - 0.1, 0.0)
         return {
             "run-controls": {"disabled": ended},
+            "offer": {"hidden": offer is None, "data": {"ready": offer is not None and offer.ready}},
+            "offer-words": {"text": "" if offer is None else offer.words},
             "notice": {"text": reply.message * (time.monotonic() < until), "tone": "" if reply.ok else "alarm"},
             "views": {"data": {"frozen": frozen is not None}},
             "freeze": {"pressed": frozen is not None, "text": "Freeze" if frozen is None else "Resume"},
@@ -108,6 +111,8 @@ class Session(Tab):
             case "projection":
                 choices.projection = projection_named(value)
                 self._views.clear()
+            case "review" if self._feed.offer is not None:
+                self._feed.offer.accept()
             case "lock":
                 self._scales.locked = not self._scales.locked
             case "freeze":

@@ -9,6 +9,7 @@ const QUESTIONS = {
   reset: ["Start the averages again?", "The beats so far will not count towards the next average.", "Reset average"],
 };
 let silent = false;
+let wantsReview = false;
 let pointedAt = null;
 let sight = "visible";
 
@@ -60,7 +61,12 @@ document.addEventListener("packet", () => {
   reportSight();
   if (silent) apply({page: sent.page, banner: sent.banner});
   silent = false;
+  if (wantsReview && sent.offer.data.ready) {
+    wantsReview = false;
+    location.assign("review");
+  }
 });
+byId("review").addEventListener("click", () => wantsReview = true);
 // A list that keeps the focus stops following the beats, and takes the keys.
 document.addEventListener("pointerdown", ({target}) => pointedAt = target.closest("select"));
 document.addEventListener("change", ({target}) => {

@@ -9,7 +9,9 @@ from hardware_sim.subject import Subject
 from tests.dashboard.conftest import browser, page  # noqa: F401
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, RawBlock
 
-SUBJECT = SubjectSettings(n_leads=32, seed=2, late_potential={"share": 0.5, "amplitude_uv": 25}, rhythm={"ectopic_share": 0.15})
+SUBJECT = SubjectSettings(
+    n_leads=32, seed=2, late_potential={"share": 0.5, "amplitude_uv": 25}, rhythm={"ectopic_share": 0.15}
+)
 
 
 def record(folder, events, info):

@@ -35,7 +35,9 @@ def test_every_correction_acts_and_both_commands_agree(review, folder, tmp_path)
     review.add(kind="marker", time_s=3, text='a "<b>" \\ µ')
     review.add(kind="average", start_s=1, stop_s=5)
     invoke("reanalyze", folder)
-    invoke("analyze", recording, "--out", tmp_path / "direct", "--corrections", folder / "corrections.toml", "--no-report")
+    invoke(
+        "analyze", recording, "--out", tmp_path / "direct", "--corrections", folder / "corrections.toml", "--no-report"
+    )
 
     for name in ("beats.csv", "events.csv"):
         assert (folder / name).read_bytes() == (tmp_path / "direct" / name).read_bytes()
@@ -44,7 +46,9 @@ def test_every_correction_acts_and_both_commands_agree(review, folder, tmp_path)
     results = torsomap.load_results(folder)
     after, early = results.beats, before["time_s"] < 14
     for name, move_s in (("qrs_onset_s", -0.004), ("qrs_offset_s", 0.006)):
-        np.testing.assert_allclose((after[name] - before[name])[early], move_s * (after["family"] == 0)[early], atol=3e-4)
+        np.testing.assert_allclose(
+            (after[name] - before[name])[early], move_s * (after["family"] == 0)[early], atol=3e-4
+        )
     wanted = [rejected, *np.flatnonzero(before["time_s"] > 22)]
     assert np.flatnonzero(after["reason"] == "rejected in review").tolist() == wanted
     assert np.flatnonzero(after["family"] != before["family"]).tolist() == [moved] and after["family"][moved] == 4
@@ -62,7 +66,15 @@ def test_a_reassigned_beat_takes_the_limits_of_its_new_family(review, folder):
     before = torsomap.load_results(folder).beats
     ectopic = np.flatnonzero(before["family"] == 1)[0]
     review.add(kind="reassign_beat", time_s=before["time_s"][ectopic], family=0)
-    invoke("analyze", folder.parent / "data/recording.bdf", "--out", folder, "--corrections", folder / "corrections.toml", "--no-report")
+    invoke(
+        "analyze",
+        folder.parent / "data/recording.bdf",
+        "--out",
+        folder,
+        "--corrections",
+        folder / "corrections.toml",
+        "--no-report",
+    )
     after = torsomap.load_results(folder).beats
     lengths_s = after["qrs_offset_s"] - after["qrs_onset_s"]
     assert after["family"][ectopic] == 0 and lengths_s[ectopic] == pytest.approx(lengths_s[ectopic - 1], abs=0.002)
@@ -120,7 +132,13 @@ def test_a_cancelled_reanalysis_leaves_the_folder_as_it_was(review, folder):
 def test_a_lead_returns_only_when_neither_the_run_nor_the_review_excludes_it():
     info = StreamInfo("test", 1000, (Channel("A"),))
     blocks = [RawBlock(1000 * n, np.zeros((1, 1000))) for n in range(6)]
-    run = [*blocks[:2], Marker(2000, MarkerKind.EXCLUDE, "A"), *blocks[2:4], Marker(4000, MarkerKind.INCLUDE, "A"), *blocks[4:]]
+    run = [
+        *blocks[:2],
+        Marker(2000, MarkerKind.EXCLUDE, "A"),
+        *blocks[2:4],
+        Marker(4000, MarkerKind.INCLUDE, "A"),
+        *blocks[4:],
+    ]
     for stop_s, returns in ((3, [4000]), (5, [5000]), (None, [])):
         events = corrected_events(run, [ExcludeLead(lead="A", start_s=1, stop_s=stop_s)], info)
         assert [each.first_sample for each in events if getattr(each, "kind", None) == "include"] == returns

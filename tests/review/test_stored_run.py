@@ -33,7 +33,9 @@ def test_stored_beats_and_their_signals_are_those_of_the_analysis(original):
         for result in (frame for frame in frames if isinstance(frame, BeatResult)):
             stored = run.result(result.index)
             for measure in MEASURES:
-                assert (measure.value(stored) or None) == pytest.approx(measure.value(result) or None, abs=1e-4), measure.name
+                assert (measure.value(stored) or None) == pytest.approx(measure.value(result) or None, abs=1e-4), (
+                    measure.name
+                )
             assert stored.late.first_sample == pytest.approx(result.late.first_sample, abs=1)  # times are rounded
             np.testing.assert_array_equal(stored.late.waveform_uv, result.late.waveform_uv)
             np.testing.assert_array_equal(stored.late.map_uv, result.late.map_uv)
@@ -45,7 +47,9 @@ def test_stored_beats_and_their_signals_are_those_of_the_analysis(original):
             after = [each.potentials_uv[:, each.waves.qrs_onset :][:, :400] for each in (cycle, stored)]
             if cycle.first_sample + cycle.waves.qrs_onset == stored.first_sample + stored.waves.qrs_onset:
                 assert np.sqrt(np.mean((after[0] - after[1]) ** 2)) < 1.5
-            traced_uv = run.signals.conditioned(stored.first_sample + stored.waves.qrs_onset, stored.first_sample + 1000)
+            traced_uv = run.signals.conditioned(
+                stored.first_sample + stored.waves.qrs_onset, stored.first_sample + 1000
+            )
             assert np.abs(traced_uv[:, :400] - after[1]).max() < 0.1
 
 
@@ -125,7 +129,9 @@ def test_a_layout_from_elsewhere_and_a_repair_come_back_with_the_results(origina
         assert np.abs(run.cycle(4).potentials_uv[:, :600] - sound.potentials_uv[:, :600]).max() < 5
 
 
-@pytest.mark.parametrize("name", ["summary.json", "beats.csv", "events.csv", "arrays/final.npz", "arrays/late_map_uv.npy"])
+@pytest.mark.parametrize(
+    "name", ["summary.json", "beats.csv", "events.csv", "arrays/final.npz", "arrays/late_map_uv.npy"]
+)
 def test_a_damaged_file_is_named(folder, name):
     (folder / name).write_text('{"format_version": 1}\nx,y\n')
     with pytest.raises(InputError, match=name.partition("/")[0]):

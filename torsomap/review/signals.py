@@ -26,7 +26,7 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind, Cycle, Waves
 from torsomap_core.frames.stream import SourceEvent
-from torsomap_core.rewiring import rewiring_matrix, steps_in_force
+from torsomap_core.rewiring import rewired, steps_in_force
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 _PIECE_MS = 700  # for one fit of the hum: holds enough quiet, and little drift of the mains
@@ -57,9 +57,9 @@ class Signals:
         self._chunk_samples = _CHUNK_PIECES * self._piece
         n_chunks = max(3, _CACHE_BYTES // (4 * info.n_leads * self._chunk_samples))
         self._chunk = lru_cache(maxsize=n_chunks)(self._make_chunk)
-        # From each of these samples on, the leads are this matrix times the recorded ones.
+        # The steps of repair that hold from each of these samples on.
         self._wirings = [
-            (round(event.time_s * info.rate_hz), rewiring_matrix(info, steps_in_force(settings.rewire, event.text)))
+            (round(event.time_s * info.rate_hz), steps_in_force(settings.rewire, event.text))
             for event in (Event(0, 0, "rewire", ""), *events.rewirings)
         ]
         self._reading = threading.Lock()
@@ -216,12 +216,10 @@ class Signals:
     def _repaired(self, start: int, stop: int) -> Floats:
         potentials_uv = self.raw(start, stop)
         ends = [*(first for first, _ in self._wirings[1:]), stop]
-        for (first, matrix), end in zip(self._wirings, ends, strict=True):
-            part_uv = potentials_uv[:, max(first - start, 0) : max(end - start, 0)]
-            rows = np.flatnonzero((matrix != np.eye(len(matrix))).any(axis=1)) if part_uv.size else []
-            # Row by row, as a lead that is missing must not spoil those that take nothing from it.
-            for row, sum_uv in [(row, matrix[row, matrix[row] != 0] @ part_uv[matrix[row] != 0]) for row in rows]:
-                part_uv[row] = sum_uv
+        for (first, steps), end in zip(self._wirings, ends, strict=True):
+            part = np.s_[:, max(first - start, 0) : max(end - start, 0)]
+            if steps and potentials_uv[part].size:
+                potentials_uv[part] = rewired(self._info, steps, potentials_uv[part])
         return potentials_uv
 
     def _without_hum(self, start: int, stop: int) -> Floats:

@@ -13,11 +13,13 @@ from dashboard.live.strip import Shown
 from dashboard.live.view import Moment, View
 from dashboard.state.history import History, Seen
 from dashboard.state.samples import SampleRing
+from torsomap.review.page.correcting import correct
 from torsomap.review.page.desk import Desk, ReviewView
 from torsomap.review.stored import N_COMPONENT_BEATS
 from torsomap_core.corrections import ExcludeLead, qrs_moves_ms
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle, LeadState, Samples
+from torsomap_core.frames.doubts import Doubt, DoubtKind
 from torsomap_core.frames.status import Action, Command
 
 _LEADS_BEFORE_S, _LEADS_AFTER_S = 3.2, 1.0  # what the tiles and the lead's trace show
@@ -87,7 +89,12 @@ class ReplayedLeads(Replayed):
             if each not in run.applied and each.lead in run.info.labels:
                 lead = run.info.labels.index(each.lead)
                 states[lead], reasons[lead] = LeadState.EXCLUDED, "from the next re-analysis on"
-        history.findings.leads = replace(report, states=tuple(states), reasons=tuple(reasons))
+        doubts = tuple(
+            Doubt(DoubtKind.WIRING, each["title"], each["text"], repair=each["repair"])
+            for each in run.summary.get("doubts", ())
+            if each["kind"] == DoubtKind.WIRING
+        )
+        history.findings.leads = replace(report, states=tuple(states), reasons=tuple(reasons), doubts=doubts)
         return max(stop / desk.run.info.rate_hz, self._ring.end_s)
 
     def _exclusions(self) -> list[ExcludeLead]:
@@ -98,7 +105,9 @@ class ReplayedLeads(Replayed):
 
     def _obey(self, command: Command) -> None:
         desk = self.desk
-        if command.action is Action.EXCLUDE_LEAD:
+        if command.action is Action.REWIRE:
+            correct(desk, "accept-repair", "")
+        elif command.action is Action.EXCLUDE_LEAD:
             desk.file(kind="exclude_lead", lead=command.text)
         elif lifted := [each for each in self._exclusions() if each.lead == command.text]:
             desk.review.change([each for each in desk.review.corrections if each not in lifted])

@@ -1,0 +1,88 @@
+"""The review page in a browser, its access rules, and the replay that leads to it."""
+
+import threading
+import urllib.error
+import urllib.request
+from contextlib import closing, contextmanager
+
+import pytest
+
+from tests.dashboard.pages import clipped, ink
+from tests.support import announced, invoke
+from tests.torsomap.conftest import start  # noqa: F401
+from torsomap.review.first_analysis import results_of
+from torsomap.review.reviewing import Review
+from torsomap.review.serving import review_server, serve_review
+from torsomap.review.stored import StoredRun
+from torsomap_core.errors import InputError
+from torsomap_core.settings.dashboard import DashboardSettings
+from torsomap_core.settings.settings import Settings
+
+
+@contextmanager
+def serving(folder, **settings):
+    server, stop = review_server(DashboardSettings(port=0, **settings)), threading.Event()
+    with closing(Review(lambda: StoredRun(folder))) as review:
+        thread = threading.Thread(target=serve_review, args=(server, review, stop), daemon=True)
+        thread.start()
+        try:
+            yield server.url
+        finally:
+            stop.set()
+            thread.join()
+
+
+def test_a_new_users_walk(folder, page):
+    from benchmarks.review_walk import walk
+
+    cut = []
+    page.set_viewport_size({"width": 1024, "height": 768})
+    with serving(folder) as url:
+        page.goto(url)
+        walk(page, folder, lambda name: cut.extend((name, part) for part in clipped(page)))
+        page.goto("about:blank")
+    assert cut == []
+
+
+def test_review_admits_as_the_live_page_does(folder):
+    def status(url, **headers):
+        try:
+            with urllib.request.urlopen(urllib.request.Request(url, headers=headers)) as reply:
+                return reply.status, reply.headers["X-Frame-Options"]
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code
+
+    with serving(folder, token="twelve letters") as url:
+        bare = url.partition("?")[0]
+        assert status(url) == (200, "DENY")
+        assert status(bare) == status(url, Origin="http://elsewhere.example") == 403
+        assert status(f"{bare}summary.json") == status(f"{bare}assets/beats.csv") == 404
+    with pytest.raises(InputError, match="needs a token"):
+        invoke("review", folder, "--address", "0.0.0.0")
+
+
+def test_a_recording_is_analysed_once_and_a_folder_keeps_its_settings(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    settings = Settings(source={"address": str(folder.parent / "data" / "recording.bdf")})
+    assert results_of(settings, folder, print) == (folder, None)
+    with pytest.raises(InputError, match="name the recording"):
+        invoke("review", folder, "--layout", "strips64")
+    with pytest.raises(InputError, match="neither a result folder nor a recording"):
+        invoke("review", "nowhere")
+
+
+def test_a_replay_that_ends_stays_for_its_page_and_offers_its_review(original, tmp_path, page, start):  # noqa: F811
+    from playwright.sync_api import expect
+
+    recording = original / "data" / "recording.bdf"
+    run = start("run", recording, "--start=2", "--stop=10", "--port=0", "--no-browser", cwd=tmp_path)
+    page.goto(announced(run)["Dashboard"])
+    page.click("#review")
+    page.wait_for_url("**/review")
+    ink(page, "paper")
+    expect(page.locator("#source-detail")).to_contain_text("0:08")
+    assert (tmp_path / "recording-results" / "summary.json").exists() and run.poll() is None
+    page.goto("about:blank")
+    said, complaints = run.communicate()
+    assert run.returncode == 0 and "offers the review" in said and "Traceback" not in complaints
