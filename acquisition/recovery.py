@@ -18,8 +18,6 @@ Recovered: TypeAlias = Conditioned | Gap | Incident
 
 PROBATION_S = 5.0  # of signal, with a beat in it, before a new start counts as a recovery
 _WAITS_S = (0, 1, 2, 4, 8, 16)  # before each new start in a row, so that a lasting fault costs little CPU
-_LEAD_KINDS = (MarkerKind.LEAD_OFF, MarkerKind.LEAD_ON, MarkerKind.EXCLUDE, MarkerKind.INCLUDE, MarkerKind.REWIRE)
-_PASSING_KINDS = (MarkerKind.NOTE, MarkerKind.TRIGGER, MarkerKind.SEAM, MarkerKind.RESET_AVERAGE)
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +56,6 @@ class RecoveringConditioner:
         self._conditioner = self._build()
         self._reset_sample = self._inherited_reset_sample = reset_sample
         self._lead_states = LeadStates()
-        self._other_orders: list[Marker] = []
         self._hole: Gap | None = None  # grows while there is no working conditioner
         self._n_faults_in_a_row = self._n_samples = self._next_sample = self._started_at = 0
 
@@ -108,7 +105,7 @@ class RecoveringConditioner:
     def _start_afresh(self, sample: int) -> Iterator[Conditioned]:
         self._first_beat, self._inherited_reset_sample = self.n_beats, self._reset_sample
         self._conditioner = self._build()
-        for marker in (*self._other_orders, *self._lead_states.restated(sample)):
+        for marker in self._lead_states.restated(sample):
             yield from self._conditioner.stream(marker)
 
     def _continued(self, frame: Conditioned) -> Conditioned:
@@ -125,8 +122,6 @@ class RecoveringConditioner:
         self._lead_states.note(marker)
         if marker.kind is MarkerKind.RESET_AVERAGE:
             self._reset_sample = marker.first_sample
-        elif marker.kind not in (*_LEAD_KINDS, *_PASSING_KINDS):
-            self._other_orders.append(marker)
 
     def _count(self, block: RawBlock) -> None:
         self._n_samples += block.n_samples

@@ -8,8 +8,9 @@ import psutil
 import pytest
 
 from acquisition.pipeline import Conditioner
-from processing import heavy_process
+from processing import heavy_process, heavy_worker
 from processing import node as node_module
+from processing.heavy import Job
 from processing.micropotentials.stage import Micropotentials
 from processing.node import ProcessingNode
 from tests.acquisition.conditioning_rig import beat_times, blocks, heart, noisy, only, stream_info
@@ -142,3 +143,11 @@ def test_the_heavy_process_is_replaced_when_it_dies_and_then_given_up(monkeypatc
     heard = run_node(beats, kill_twice)
     assert "given up" in heard[-1].unavailable["more"] and not workers()
     assert len(only(BeatResult, heard)) == len(beats)
+
+
+def test_a_heavy_analysis_outlives_one_bad_beat_and_is_named_when_it_keeps_failing(monkeypatch, beats):
+    works = {"heart": lambda: lambda job: [1 / (job.beat.index - 1)], "dipoles": lambda: lambda job: [1 / 0]}
+    monkeypatch.setattr(heavy_worker, "heavy_analyses", lambda *_: works)
+    analyses = heavy_worker.HeavyAnalyses(INFO, load_settings(None, {"live": {"heavy_share": 1}}))
+    assert [analyses.analyse(Job(beat, None, None))[0] for beat in beats[:4]] == [[-1], [], [1], [0.5]]
+    assert list(analyses.unavailable) == ["dipoles"] and "ZeroDivisionError" in analyses.unavailable["dipoles"]

@@ -1,16 +1,20 @@
 """The supervisor's judgement, on stand-in nodes and a clock that the test drives."""
 
 import threading
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 
+from tests.support import refuse
+from torsomap.live import follower
 from torsomap.live import supervisor as supervising
 from torsomap.live.collector import Collector
 from torsomap.live.node_process import NodeProcess
 from torsomap.live.supervisor import FROZEN_S, MOST_RESTARTS, Supervisor
 from torsomap_core.bus.address import free_address
 from torsomap_core.bus.codec import Message
+from torsomap_core.bus.publisher import Publisher
 from torsomap_core.frames.status import AcquisitionStatus, LinkHealth, ProcessingStatus, RecorderStatus
 from torsomap_core.frames.stream import Channel, StreamInfo
 from torsomap_core.settings.loading import load_settings
@@ -121,3 +125,20 @@ def test_a_frozen_acquisition_node_that_cannot_resume_ends_the_run_within_second
     supervisor, summary, ended_s = watch(60, freeze)
     assert summary["failures"] == [str(supervisor.failure)] == ["The acquisition node does not respond."]
     assert summary["lost_samples"] > 0 and summary["loss_estimated"] and ended_s < 1 + FROZEN_S + 3
+
+
+def test_a_processing_node_alone_names_an_acquisition_node_that_falls_silent(monkeypatch, tmp_path, caplog):
+    monkeypatch.setattr(follower, "FROZEN_S", 0.3)
+    monkeypatch.setattr(follower, "_LAST_FRAMES_S", 0)
+    settings = load_settings(None, {"bus": {"acquisition": free_address(), "processing": free_address()}})
+
+    def run(stop):
+        with closing(Publisher(settings.bus.acquisition)) as publisher:
+            publisher.publish(StreamInfo("device", 1000, (Channel("E1"),)))
+            publisher.publish(AcquisitionStatus(0, 0, 0, False, LinkHealth(), RecorderStatus()))
+            while "does not respond" not in caplog.text and not stop.wait(0.01):
+                publisher.serve(refuse)
+
+    summary = follower.process_one_run(SimpleNamespace(run=run), settings, tmp_path, threading.Event(), report=False)
+    assert summary["failures"] == ["The acquisition node went away without ending its run."]
+    assert "fault,The acquisition node does not respond" in (tmp_path / "events.csv").read_text()

@@ -95,7 +95,7 @@ class Supervisor:
         elif len(restarts) >= MOST_RESTARTS:
             self._give_up(role, f"{cause} It was restarted {MOST_RESTARTS} times, and is given up.")
         else:
-            self._restart(role, f"{cause} Restarting it.")
+            self._restart(role, cause)
 
     def _can_restart(self, role: str) -> bool:
         node = self._nodes[role]
@@ -105,9 +105,10 @@ class Supervisor:
         refused = role == "processing" and isinstance(node.failure(), InputError) and not self.restarts[role]
         return role != "simulator" and not refused
 
-    def _restart(self, role: str, notice: str) -> None:
-        _log.warning("%s", notice)
-        self._collector.note(notice)
+    def _restart(self, role: str, cause: TorsomapError) -> None:
+        _log.warning("%s Restarting it.", cause)
+        self._collector.note(f"{cause} Restarting it.")
+        notice = f"{cause} A new one has taken over."
         orders = self._nodes[role].orders
         if role == "processing":
             orders = merge(orders, self._processing_handover(notice))
