@@ -4,7 +4,19 @@ from torsomap_core.frames.beats import Average, Beat, BeatKind, Cycle, LeadRepor
 from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding, StatedFilters
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
-from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
+from torsomap_core.frames.micropotentials import (
+    BeatResult,
+    Burden,
+    Components,
+    LateForm,
+    LatePattern,
+    LatePotential,
+    QrsFigures,
+    Recurrences,
+    RecurringLate,
+    Saecg,
+    Verdict,
+)
 from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.status import (
     AcquisitionStatus,
@@ -39,6 +51,9 @@ __all__ = [
     "HeartGeometry",
     "HeartResult",
     "Incident",
+    "LateForm",
+    "LatePattern",
+    "LatePotential",
     "LeadReport",
     "LeadState",
     "LinkHealth",
@@ -47,7 +62,10 @@ __all__ = [
     "Observability",
     "Particulars",
     "ProcessingStatus",
+    "QrsFigures",
     "RawBlock",
+    "Recurrences",
+    "RecurringLate",
     "Reply",
     "Saecg",
     "Samples",

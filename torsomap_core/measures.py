@@ -45,6 +45,10 @@ class Measure:
         return math.nan if value is None else float(value)
 
 
+def _figure(name: str) -> Callable[[BeatResult], Any]:
+    return lambda result: None if result.figures is None else getattr(result.figures, name)
+
+
 def _site(axis: int) -> Callable[[BeatResult], Any]:
     return lambda result: None if result.late.site_mm is None else result.late.site_mm[axis]
 
@@ -73,6 +77,19 @@ MEASURES: tuple[Measure, ...] = (
     Measure("late_site_y_mm", read=_site(1)),
     Measure("late_site_z_mm", read=_site(2)),
     Measure("late_waveform_noise_uv", read=attrgetter("late.waveform_noise_uv")),
+    Measure("fqrs_ms", title="Filtered QRS", unit="ms", read=_figure("fqrs_ms")),
+    Measure("las40_ms", title="LAS40", unit="ms", read=_figure("las40_ms")),
+    Measure("rms40_uv", title="RMS40", unit="µV", read=_figure("rms40_uv")),
+    Measure("late_form", str, read=attrgetter("late.form")),
+    Measure("late_end_ms", read=attrgetter("late.end_ms")),
+    Measure("fqrs_sd_ms", read=_figure("fqrs_sd_ms")),
+    Measure("las40_sd_ms", read=_figure("las40_sd_ms")),
+    Measure("rms40_sd_uv", read=_figure("rms40_sd_uv")),
+    Measure("late_number", read=attrgetter("late.number")),
+    Measure("late_site_radius_mm", read=attrgetter("late.site_radius_mm")),
+    Measure("late_site_name", str, read=attrgetter("late.site_name")),
+    Measure("late_detectable_tail_uv", read=attrgetter("late.detectable_tail_uv")),
+    Measure("late_detectable_inside_uv", read=attrgetter("late.detectable_inside_uv")),
 )
 
 

@@ -11,6 +11,7 @@ from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.maps import TWELVE_LEADS
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.template import template_landmarks_mm
+from torsomap_core.geometry.torso_shape import skin_at
 from torsomap_core.layouts.interpolation import MIN_MAP_ELECTRODES, skin_interpolator
 from torsomap_core.layouts.labels import label_key
 
@@ -41,8 +42,13 @@ _XYZ_FROM_EIGHT = np.array(
     ]
 )
 
+# The bipolar leads of the averaged test, as bearing (degrees) and height (mm) on the template. X joins the
+# mid-axillary lines at the fourth space, Y the manubrium and the left iliac crest, and Z V2 and the back behind it.
+_BIPOLAR_SITES = {"X+": (90, 0), "X-": (-90, 0), "Y+": (60, -240), "Y-": (0, 115), "Z+": (12, 0), "Z-": (168, 0)}
+_XYZ_FROM_PAIRS = np.kron(np.eye(3), [1, -1])
+
 # How far a site may be from a good electrode. Far from the heart the map is smooth, so it carries further.
-_REACH_MM = {**dict.fromkeys(_CHEST, 75.0), **dict.fromkeys((*_LIMBS, "frank_H", "frank_F"), 200.0)}
+_REACH_MM = {**dict.fromkeys(_CHEST, 75.0), **dict.fromkeys((*_LIMBS, "frank_H", "frank_F", "Y+"), 200.0)}
 _OTHER_REACH_MM = 110.0
 
 
@@ -51,10 +57,10 @@ class DerivedLeads:
 
     The way is chosen once for a stream, recorded leads first, and named in ``xyz_origin`` and ``twelve_lead_origin``
     (empty where there is none). If a lead that it needs goes bad, the call raises ``UnavailableError``: a change of
-    way would change the signal unannounced.
+    way would change the signal unannounced. The standard figures take ``bipolar`` X, Y and Z where electrodes allow.
     """
 
-    def __init__(self, info: StreamInfo) -> None:
+    def __init__(self, info: StreamInfo, *, bipolar: bool = False) -> None:
         self._info = info
         self._rows = {label_key(label): row for row, label in enumerate(info.labels)}
         self.twelve_lead_origin, self._twelve = self._choose(
@@ -81,6 +87,21 @@ class DerivedLeads:
             self.xyz_origin = "from the map, by way of 12 leads"
         if self.xyz_origin == "from the map" and skin_interpolator(info).fit.doubt:
             self.xyz_origin += ", whose axes are in doubt"  # the vector's length is still of use
+        self.standard_xyz_origin, self._standard_xyz = self.xyz_origin, self._xyz
+        if bipolar and not self.xyz_origin.startswith("recorded"):
+            origin, pairs = self._choose(
+                "",
+                {
+                    "bipolar electrodes": lambda good: _XYZ_FROM_PAIRS @ self._electrodes(list(_BIPOLAR_SITES), good),
+                    "from the map": lambda good: _XYZ_FROM_PAIRS @ self._placed_anatomy(list(_BIPOLAR_SITES), good),
+                },
+            )
+            if origin:
+                self.standard_xyz_origin, self._standard_xyz = origin.replace("from the", "bipolar, from the"), pairs
+
+    def standard_xyz(self, good: Flags) -> Floats:
+        """The ``(3, n_leads)`` matrix to the X, Y and Z of the filtered QRS, named in ``standard_xyz_origin``."""
+        return self._standard_xyz(good.tobytes())
 
     def xyz(self, potentials_uv: Floats, good: Flags) -> Floats:
         """``(3, n_samples)`` on Frank's axes: X to the left, Y to the feet, Z to the back."""
@@ -142,15 +163,21 @@ class DerivedLeads:
         return np.vstack([limb_leads, recorded[-6:]])
 
     def _mapped_twelve(self, good: Flags) -> Floats:
+        return np.asarray(_TWELVE_FROM_ELECTRODES @ self._placed_anatomy(_LIMBS + _CHEST, good))
+
+    def _placed_anatomy(self, sites: Sequence[str], good: Flags) -> Floats:
         if doubt := skin_interpolator(self._info).fit.doubt:
             raise UnavailableError(f"The layout's anatomy is in doubt: {doubt}.")
-        return np.asarray(_TWELVE_FROM_ELECTRODES @ self._interpolated(_LIMBS + _CHEST, good))
+        return self._interpolated(sites, good)
 
     def _interpolated(self, sites: Sequence[str], good: Flags) -> Floats:
         interpolator = skin_interpolator(self._info)
         if (n_good := int((good & interpolator.mapped).sum())) < MIN_MAP_ELECTRODES:
             raise UnavailableError(f"The map has {n_good} good electrodes; {MIN_MAP_ELECTRODES} are needed.")
-        landmarks_mm = template_landmarks_mm()
+        bearings_deg, heights_mm = np.array(list(_BIPOLAR_SITES.values()), dtype=float).T
+        landmarks_mm = template_landmarks_mm() | dict(
+            zip(_BIPOLAR_SITES, skin_at(bearings_deg, heights_mm), strict=True)
+        )
         sites_mm = np.array([landmarks_mm[site] for site in sites])
         for site, gap_mm in zip(sites, interpolator.gaps_mm(sites_mm, good), strict=True):
             if gap_mm > _REACH_MM.get(site, _OTHER_REACH_MM):

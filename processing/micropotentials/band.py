@@ -9,6 +9,7 @@ from torsomap_core.arrays import Floats
 
 HIGHPASS_HZ = 40
 LOWPASS_HZ = 250
+INDEPENDENT_HZ = 2 * (LOWPASS_HZ - HIGHPASS_HZ)  # independent values that a second of noise has in the band
 WORKING_RATE_HZ = 1000
 _LEAD_IN_S = 0.5
 _TREND_S = 0.03

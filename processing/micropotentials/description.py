@@ -1,4 +1,4 @@
-"""The size, waveform, duration and map of the activity in a beat's best window, and what could have been seen."""
+"""The size, waveform, duration and map of the activity found in a beat, and what could have been seen."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,14 @@ import numpy as np
 
 from processing.micropotentials.calibration import Calibration
 from processing.micropotentials.evidence import FAINT_ENERGY, Evidence, shrinkage, unit
+from processing.micropotentials.recent_beats import Segment
 from processing.micropotentials.spatial_filter import SpatialFilter
 from processing.micropotentials.windows import N_SEARCHED, QUIET_AFTER_QRS_MS, WINDOW_MS, BandBeat
-from torsomap_core.arrays import Floats
+from torsomap_core.arrays import Flags, Floats
 
 _HARD_SOURCE_SHARE = 0.2  # the detectable size is that of a source harder to see than all but this share
 _POWER_MARGIN = 1.2
-_LONE_SHARE = 0.8
-_LONE_FACTOR = 3.0
-_LONE_FEWEST_LEADS = 6
+_LEAD_IN_MS = 15  # of the waveform, before activity that begins in the QRS
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,7 @@ class Activity:
     map_uv: Floats
     raw_map_uv: Floats
     unexplained_noise: float
+    end_sample: float
 
 
 def describe(
@@ -49,31 +49,67 @@ def describe(
     offset = beat.qrs.stop
     course = direction @ evidence.channels[:, offset : offset + beat.columns(QUIET_AFTER_QRS_MS)]
     clear = beat.starts[evidence.first_clear] - offset
-    n_active = _longest_activity(course[clear:] ** 2 / noise, max(excess, 1.0))
-    columns = (np.arange(len(course) * beat.step) - (beat.step - 1) / 2) / beat.step
-    map_uv = np.full(len(beat.used), np.nan, dtype=np.float32)
-    map_uv[beat.used] = pattern / peak * amplitude_uv
+    start, stop = _longest_activity(course[clear:] ** 2 / noise, max(excess, 1.0))
 
     span = slice(beat.starts[window], beat.starts[window] + beat.columns(WINDOW_MS))
     waveform = unit(direction @ evidence.channels[:, span])
     return Activity(
         amplitude_uv,
-        1000 * n_active / beat.rate_hz,
+        1000 * (stop - start) / beat.rate_hz,
         beat.first_sample + offset * beat.step,
-        np.interp(columns, np.arange(len(course)), peak * course).astype(np.float32),
+        _at_stream_rate(peak * course, beat.step, -(beat.step - 1) / 2),
         abs(peak) * noise**0.5,
-        map_uv,
+        _on_all_leads(pattern / peak * amplitude_uv, beat.used),
         beat.band_uv[:, span] @ waveform / np.sqrt(len(waveform)),
         noise / n_frequencies,
+        beat.first_sample + (offset + clear + stop) * beat.step,
     )
 
 
-def _longest_activity(power: Floats, excess: float) -> int:
-    """The length of the stretch that is likeliest to hold noise plus a signal of ``excess`` times its variance."""
+def describe_stretch(
+    beat: BandBeat, segment: Segment, spatial: SpatialFilter, rows: Floats, leads_uv: Floats, span: slice, noise: float
+) -> Activity:
+    """For activity over the columns ``span`` of a body, given as estimated in channels and as measured on leads."""
+    axis = segment.axis
+    maps, _, courses = np.linalg.svd(rows[:, span], full_matrices=False)
+    pattern = spatial.patterns @ maps[:, 0]
+    peak = float(pattern[np.abs(pattern).argmax()])
+    amplitude_uv = float(np.sqrt(np.mean((spatial.patterns @ rows[:, span]) ** 2, axis=1).max()))
+    first = max(min(span.start - axis.columns(_LEAD_IN_MS), axis.offset), 0)
+    course = maps[:, 0] @ spatial.weights @ leads_uv[:, first : axis.offset + axis.columns(QUIET_AFTER_QRS_MS)]
+    first_sample = segment.body_sample + first * beat.step
+    n_columns = span.stop - span.start
+    return Activity(
+        amplitude_uv,
+        axis.ms(n_columns),
+        round(first_sample),
+        _at_stream_rate(peak * course, beat.step, round(first_sample) - first_sample),
+        abs(peak) * noise**0.5,
+        _on_all_leads(pattern / peak * amplitude_uv, beat.used),
+        leads_uv[:, span] @ courses[0] / np.sqrt(n_columns),
+        noise * axis.per_dof / n_columns,
+        segment.body_sample + span.stop * beat.step,
+    )
+
+
+def _at_stream_rate(course: Floats, step: int, first_sample: float) -> Floats:
+    """One value for each sample from ``first_sample``, which counts from the middle of the first column."""
+    columns = (first_sample + np.arange(len(course) * step)) / step
+    return np.interp(columns, np.arange(len(course)), course).astype(np.float32)
+
+
+def _on_all_leads(values: Floats, used: Flags) -> Floats:
+    spread = np.full(len(used), np.nan, dtype=np.float32)
+    spread[used] = values
+    return spread
+
+
+def _longest_activity(power: Floats, excess: float) -> tuple[int, int]:
+    """The limits of the stretch that is likeliest to hold noise plus a signal of ``excess`` times its variance."""
     even_odds = (1 + excess) / excess * np.log1p(excess)
     gained = np.concatenate([[0.0], np.cumsum(power - max(even_odds, 0.05 * excess))])
     end = int((gained - np.minimum.accumulate(gained)).argmax())
-    return end - int(gained[: end + 1].argmin())
+    return int(gained[: end + 1].argmin()), end
 
 
 def detectable_uv(spatial: SpatialFilter, evidence: Evidence, calibration: Calibration) -> float:
@@ -82,18 +118,3 @@ def detectable_uv(spatial: SpatialFilter, evidence: Evidence, calibration: Calib
     gain = max(float(gains[int(_HARD_SOURCE_SHARE * len(gains))]), 1e-12)
     noise = evidence.noise[evidence.first_clear : N_SEARCHED, 0].mean()
     return float(np.sqrt(_POWER_MARGIN * noise * (calibration.needed_ratio - 1) / gain))
-
-
-def lone_lead(beat: BandBeat, spatial: SpatialFilter, found: Activity, by_dipole: float) -> int | None:
-    """The lead that explains the activity by itself, and better than the energy ``by_dipole``; else None."""
-    sizes_uv = np.abs(found.raw_map_uv)
-    lead = int(sizes_uv.argmax())
-    if len(sizes_uv) < _LONE_FEWEST_LEADS or sizes_uv[lead] < _LONE_FACTOR * np.sort(sizes_uv)[-2]:
-        return None
-    white = spatial.whitener @ found.raw_map_uv
-    alone = np.zeros(len(sizes_uv))
-    alone[lead] = 1
-    explained = max(float(unit(spatial.whitener @ spike) @ white) ** 2 for spike in (alone, alone - alone.mean()))
-    if explained < max(by_dipole, _LONE_SHARE * (float(white @ white) - len(white) * found.unexplained_noise)):
-        return None
-    return int(np.flatnonzero(beat.used)[lead])

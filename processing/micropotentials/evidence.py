@@ -66,6 +66,15 @@ def weigh(beat: BandBeat, spatial: SpatialFilter, learned: Floats) -> Evidence:
     return Evidence(channels, spectra, directions, noise, (powers / noise).astype(np.float64), first_clear)
 
 
+def ratio_of(spectrum: Floats, beat: BandBeat, evidence: Evidence, shares: Floats) -> float:
+    """The ratio along the free map for one more ``(n_channels, n_frequencies)`` window of this beat, near its QRS."""
+    field = _strongest_fields(spectrum[None], shares)[0]
+    direction = unit(shares * field)
+    flank = beat.flanks[0] @ np.sum((direction @ evidence.spectra) ** 2, axis=1)
+    level = (np.sum(spectrum**2) - np.sum((direction @ spectrum) ** 2)) / max(len(shares) - 1, 1)
+    return float(field**2 @ shares / max(level, flank, _TINY))
+
+
 def _strongest_fields(spectra: Floats, shares: Floats) -> Floats:
     """``(n_windows, n_channels)``: each window along its strongest waveform, with channels counted by ``shares``."""
     grams = spectra.swapaxes(1, 2) @ (spectra * shares[:, None])

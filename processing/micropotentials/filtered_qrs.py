@@ -1,4 +1,4 @@
-"""Simson's three figures, from the filtered magnitude of an averaged beat."""
+"""Simson's three figures, from a filtered vector magnitude."""
 
 from dataclasses import dataclass
 
@@ -7,16 +7,39 @@ from scipy.ndimage import uniform_filter1d
 
 from torsomap_core.arrays import Flags, Floats, Integers
 
+LOWEST_RATE_HZ = 1000
+WIDE_QRS_MS = 120
 NOISE_MS = 50
 EDGE_MS = 5
+END_POINT_OVER_NOISE = 2.0  # mean + 3 SD of the magnitude of noise in three leads, over its RMS
 _END_POINT_MS = 5
 _END_POINT_SD = 3
-_LASTING_MS = 15
+# A lull costs this much for each ms, and activity earns up to 1, at twice the level. So a detached late potential of
+# 4 uV and 17 ms still counts 40 ms after the QRS, and a blip of noise just over the level does not.
+_LULL_COST = 0.25
 _PQ_MS = 50
 _PQ_QUIET_MS = 10
 _PQ_FACTOR = 2.0
 _LOW_AMPLITUDE_UV = 40
 _TERMINAL_MS = 40
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """The limits of the three figures, and the most noise under which they hold."""
+
+    fqrs_ms: float
+    las40_ms: float
+    rms40_uv: float
+    noise_uv: float
+
+    @property
+    def floor_uv(self) -> float:
+        """The level of an end point at the most noise allowed."""
+        return END_POINT_OVER_NOISE * self.noise_uv
+
+
+CRITERIA = {40: Criteria(114, 38, 20, 0.7), 25: Criteria(114, 32, 25, 1.0)}  # by the high-pass corner in Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,26 +58,27 @@ class FilteredQrs:
 
 
 def measure_filtered_qrs(
-    magnitudes_uv: Floats, rate_hz: float, qrs_onset: int, mid_qrs: int, *, floor_uv: float
+    magnitudes_uv: Floats, rate_hz: float, qrs_onset: int, mid_qrs: int, *, floor_uv: float | Floats
 ) -> FilteredQrs:
     """``magnitudes_uv`` is ``(n, n_samples)`` and ends in the ST segment, where its noise is read.
 
-    The level that marks an end point is never under ``floor_uv``, so durations stop growing as the noise falls.
+    The level that marks an end point is never under ``floor_uv``, so durations stop growing as the noise falls. That
+    may be an array, for each row as ``(n, 1)`` or for each moment as ``(n_samples,)``.
     """
     per_ms = rate_hz / 1000
     columns = np.arange(magnitudes_uv.shape[1])
     noise_start = len(columns) - round((NOISE_MS + EDGE_MS) * per_ms)
     noise_uv = magnitudes_uv[:, noise_start : noise_start + round(NOISE_MS * per_ms)]
-    limit_uv = np.maximum(noise_uv.mean(axis=1) + _END_POINT_SD * noise_uv.std(axis=1), floor_uv)[:, None]
+    limit_uv = np.maximum((noise_uv.mean(axis=1) + _END_POINT_SD * noise_uv.std(axis=1))[:, None], floor_uv)
 
     def running_mean(duration_ms: float, *, trailing: bool = False) -> Floats:
         size = round(duration_ms * per_ms) | 1
         return np.asarray(uniform_filter1d(magnitudes_uv, size, origin=size // 2 if trailing else 0))
 
     smooth_uv = running_mean(_END_POINT_MS)
-    # A lone blip of noise far into the ST segment is not the end of the QRS.
-    active = (smooth_uv > limit_uv) & (running_mean(_LASTING_MS, trailing=True) > limit_uv) & (columns < noise_start)
-    offset = _last(active)
+    over = smooth_uv / limit_uv - 1
+    earned = np.where(over > 0, np.minimum(over, 1), -_LULL_COST) * ((columns >= mid_qrs) & (columns < noise_start))
+    offset = earned.cumsum(axis=1).argmax(axis=1)
 
     # The PQ segment holds the end of atrial activity, so the onset is where the QRS rises out of that.
     pq = slice(max(qrs_onset - round(_PQ_MS * per_ms), 0), qrs_onset + 1)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from processing.micropotentials.evidence import FAINT_ENERGY, Evidence, shrinkage
+from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
 from processing.micropotentials.spatial_filter import SpatialFilter
 from processing.micropotentials.windows import QUIET_BEFORE_QRS_MS, WINDOW_MS, BandBeat, cosines
 from torsomap_core.arrays import Floats
@@ -30,16 +30,14 @@ class PWaveTemplate:
         self._mean_uv[beat.used] += (beat.band_uv[:, start:stop] - self._mean_uv[beat.used]) / self._n_beats
 
     def explains(
-        self, beat: BandBeat, spatial: SpatialFilter, evidence: Evidence, window: int, needed_ratio: float
+        self, beat: BandBeat, spatial: SpatialFilter, spectrum: Floats, noise: float, needed_ratio: float
     ) -> bool:
-        """Whether taking some part of the template from a window, at its own size, leaves little of its activity."""
+        """Whether taking some part of the template, at its own size, from a window's spectrum leaves little of it."""
         if not self._n_beats:
             return False
         shares = shrinkage(spatial.prior, FAINT_ENERGY)
         width = beat.columns(WINDOW_MS)
         parts = sliding_window_view(spatial.weights @ self._mean_uv[beat.used], width, axis=1).copy() @ cosines(width)
-        spectrum = evidence.spectra[window]
-        noise = evidence.noise[window, 0]
         gains = shares @ np.einsum("clf,clf->cl", 2 * spectrum[:, None] - parts, parts)
         activity = shares @ np.sum(spectrum**2, axis=1) - shares.sum() * noise
         too_little = (needed_ratio - 1) * noise

@@ -1,8 +1,11 @@
 """What a small source in the heart looks like on the skin: from the electrodes' positions, or else from the QRS."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
+from processing.micropotentials.site_names import name_site
 from processing.micropotentials.spatial_filter import SpatialFilter
 from processing.micropotentials.windows import BandBeat
 from torsomap_core.arrays import Flags, Floats
@@ -17,13 +20,27 @@ _N_EXAMPLES = 240
 _CLEAR_OVER_NOISE = 3
 _FEWEST_CLEAR_MS = 10
 _LEAST_QRS_SHARE = 0.3
+MODEL_RADIUS_MM = 16  # what a generic torso costs a strong source, nine times in ten
+_TEMPER = 1.5  # the misfit of a model is alike in neighbouring channels, so it counts for more than noise does
+_SITE_DOF = 6  # a place and a moment
+_RADIUS_OVER_RMS = 1.44  # nine in ten of a normal scatter in three dimensions lie within this many times its RMS
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A ball meant to hold the source nine times in ten. ``explained`` is the whitened energy of its best dipole."""
+
+    centre_mm: Floats
+    radius_mm: float
+    name: str
+    explained: float
 
 
 class HeartSites:
     """Dipoles on a grid through the heart of a template torso fitted to the leads ``placed``."""
 
     def __init__(self, positions_mm: Floats, placed: Flags) -> None:
-        fit = fit_template(positions_mm[placed])
+        self._fit = fit = fit_template(positions_mm[placed])
         conductor = TorsoConductor(fit.torso, positions_mm[placed])
         reach = _SEARCH_RADIUS_MM // _GRID_MM
         grid_mm = _GRID_MM * (np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach)
@@ -41,12 +58,25 @@ class HeartSites:
         """``(n_used, n)`` maps of dipoles at random sites and in random directions."""
         return np.asarray(self._examples[used] - self._examples[used].mean(axis=0))
 
-    def locate(self, field: Floats, spatial: SpatialFilter) -> tuple[Floats, float]:
-        """The site whose dipoles best explain a ``(n_channels,)`` field, and the energy that they explain."""
+    def name(self, site_mm: Floats, radius_mm: float) -> str:
+        return name_site((site_mm - self._fit.heart_centre_mm) / self._fit.scale, radius_mm)
+
+    def locate(self, map_uv: Floats, noise: float, spatial: SpatialFilter) -> Site:
+        """Where a dipole explains a ``(n_used,)`` map, whose channels have this variance of ``noise``.
+
+        What the best dipole leaves counts as noise too, so a source that is no dipole gets a wider region.
+        """
+        field = spatial.weights @ map_uv
         if self._seen is None or self._seen[0] is not spatial:
             self._seen = spatial, self._orthonormal_fields(spatial)
         explained = np.sum((field.astype(np.float32) @ self._seen[1]) ** 2, axis=0)
-        return self.sites_mm[explained.argmax()], float(explained.max())
+        misfit = (field @ field - explained.max()) / max(len(field) - _SITE_DOF, 1)
+        chances = np.exp((explained - explained.max()) / (2 * _TEMPER * max(noise, misfit, 1e-12)))
+        chances /= chances.sum()
+        centre_mm = chances @ self.sites_mm
+        scatter_mm = np.sqrt(chances @ np.sum((self.sites_mm - centre_mm) ** 2, axis=1))
+        radius_mm = float(np.hypot(MODEL_RADIUS_MM, _RADIUS_OVER_RMS * scatter_mm))
+        return Site(centre_mm, radius_mm, self.name(centre_mm, radius_mm), float(explained.max()))
 
     def _orthonormal_fields(self, spatial: SpatialFilter) -> Floats:
         """``(3, n_channels, n_sites)``: for each site, a basis of its dipoles' fields as the filter sees them."""

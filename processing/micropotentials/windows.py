@@ -26,6 +26,7 @@ _FEWEST_FLANK_WINDOWS = 3
 @dataclass(frozen=True, eq=False)
 class BandBeat:
     """``band_uv`` is ``(n_used, n_columns)`` float32 at ``rate_hz``; a column stands for ``step`` samples.
+    ``raw_uv`` is the same unfiltered.
 
     ``starts`` are the windows' first columns: ``N_SEARCHED`` after the QRS, then the quiet ones. Row j of ``flanks``
     averages the quiet windows that tell the noise near window j; without ``has_flank`` they overlap it. Each row of
@@ -33,6 +34,7 @@ class BandBeat:
     """
 
     band_uv: Floats
+    raw_uv: Floats
     used: Flags
     rate_hz: float
     step: int
@@ -91,6 +93,7 @@ def cut_beat(beat: Beat, used: Flags, info: StreamInfo) -> BandBeat | None:
     searched = offset + columns(FIRST_WINDOW_MS) + stride * np.arange(N_SEARCHED)
     return BandBeat(
         band_uv,
+        rows_uv,
         used,
         rate_hz,
         step,

@@ -98,12 +98,12 @@ def test_millivolts_are_not_a_late_potential():
 
 
 def test_the_fading_end_of_the_qrs_is_not_a_late_potential():
-    monitor = warmed()
+    monitor = Monitor(Patient())
 
     def tail(ms):
         return np.outer(monitor.patient.late_map, 40 * np.sin(0.6 * ms) * np.exp(-np.abs(ms + 5) / 8))
 
-    assert count(monitor.run(20, add=tail), "absent") >= 19
+    assert count(monitor.run(36, add=tail)[16:], "absent") >= 19
     assert count(monitor.run(5, 12, add=tail), "present") == 5
 
 

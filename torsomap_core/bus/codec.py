@@ -28,6 +28,7 @@ TOPICS: dict[type, bytes] = {
     micropotentials.Components: b"components/",
     micropotentials.Burden: b"burden/",
     micropotentials.Saecg: b"saecg/",
+    micropotentials.Recurrences: b"recurrences/",
     maps.CycleMaps: b"cycle_maps/",
     maps.DipoleTracks: b"dipoles/",
     heart.HeartGeometry: b"heart_geometry/",

@@ -41,7 +41,7 @@ _VESSELS_MM = {
 }
 
 
-def _axes() -> Floats:
+def heart_axes() -> Floats:
     """Rows: upwards, towards the right and front, and towards the apex."""
     azimuth, descent = np.radians([_AZIMUTH_DEG, _DESCENT_DEG])
     apex = np.array([np.cos(azimuth) * np.cos(descent), np.sin(azimuth) * np.cos(descent), -np.sin(descent)])
@@ -56,7 +56,7 @@ def _on_surface(directions: Floats) -> Floats:
     bulge = 1 + _RIGHT_BULGE * np.maximum(right, 0) ** 2
     length_mm = (_TO_APEX_MM + _TO_BASE_MM) / 2 * along + (_TO_APEX_MM - _TO_BASE_MM) / 2 * along**2
     across_mm = _HALF_THICKNESS_MM * girth * up, _HALF_WIDTH_MM * girth * bulge * right
-    return np.asarray(np.column_stack([*across_mm, length_mm]) @ _axes())
+    return np.asarray(np.column_stack([*across_mm, length_mm]) @ heart_axes())
 
 
 def _at(angles_deg: Floats) -> Floats:

@@ -45,6 +45,10 @@ class MicropotentialSettings(SettingsGroup):
     burden_hold_s: float = Field(
         default=30.0, ge=0, le=3600, description="How long the burden must stay past its level to raise or end an event"
     )
+    saecg_bipolar: bool = Field(
+        default=True,
+        description="Use bipolar X, Y and Z for the filtered QRS where electrodes allow, not Frank's",
+    )
 
     @field_validator("saecg_highpass_hz")
     @classmethod

@@ -1,0 +1,110 @@
+"""One beat's filtered QRS, LAS40 and RMS40, from all its leads, with its family's usual beat as a prior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.micropotentials.alignment import smoothed
+from processing.micropotentials.denoising import denoised
+from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
+from processing.micropotentials.filtered_qrs import CRITERIA, measure_filtered_qrs
+from processing.micropotentials.recent_beats import HEAD_MS, Axis, Segment
+from processing.micropotentials.spatial_filter import SpatialFilter
+from torsomap_core.arrays import Floats
+from torsomap_core.frames.micropotentials import QrsFigures
+
+_QUIET_MS = 70  # at the end of the body
+_GAIN_MS = 20
+_GAIN_SD = 0.4  # how far a part of the QRS may grow or shrink beforehand: wide enough to let a tail drop out
+_OWN_MARGIN_SD = 3.0  # energy that the usual beat lacks is believed from here on
+_RESOLVED_OVER_NOISE = 2.0  # the magnitude that one beat's own samples can tell from nothing
+_GRID_MS = 1.5  # the standard uncertainty that two end points have from their 5 ms windows alone
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Channels, and then what they leave of X, Y and Z: ``(n_channels + 3, n_columns)``, filtered from both ends.
+
+    ``to_xyz`` is ``(3, n_channels + 3)``. Column ``lead_in`` holds the first column of the body.
+    """
+
+    rows: Floats
+    to_xyz: Floats
+    lead_in: int
+
+
+def to_curve(rows_uv: Floats, axis: Axis, spatial: SpatialFilter, weights: Floats, to_xyz: Floats) -> Curve:
+    """From rows as in a ``Segment``. ``weights`` and ``to_xyz`` take all leads to the channels, and to X, Y and Z."""
+    n_head, lead_in = rows_uv.shape[1] - axis.length, axis.columns(HEAD_MS) - axis.nominal_onset
+    rows_uv = np.hstack([rows_uv[:, axis.length :], rows_uv[:, n_head - lead_in : axis.length]])
+    channels = weights @ rows_uv[:-3]
+    seen = (to_xyz[:, spatial.used] @ spatial.patterns).astype(np.float32)
+    return Curve(np.vstack([channels, rows_uv[-3:] - seen @ channels]), np.hstack([seen, np.eye(3)]), lead_in)
+
+
+def estimate(
+    own: Curve, usual: Curve | None, extra: Floats | None, prior: Floats, axis: Axis
+) -> tuple[Floats, Floats, float]:
+    """This beat's rows and its usual beat's without their noise, and the noise left in this beat's vector magnitude.
+
+    ``extra`` is a ``(n_channels, n_columns)`` departure already found in the body.
+    """
+    quiet = slice(-axis.columns(_QUIET_MS), None)
+    scales = _noise_scales(own.rows[:, quiet], prior)
+    prior = np.append(prior, [0, 0, 0])
+    expected = usual_rows = np.zeros_like(own.rows)
+    if usual is not None:
+        usual_scales = _noise_scales(usual.rows[:, quiet], prior[:-3])
+        usual_rows = usual_scales * denoised(usual.rows / usual_scales, 1, prior, axis, margin_sd=0.5)
+        expected = usual_rows / scales
+    if extra is not None:
+        expected[:-3, own.lead_in :] += extra / scales[:-3]
+
+    left, width = own.rows / scales - expected, axis.columns(_GAIN_MS)
+    along, energy = smoothed(np.array([np.sum(expected * left, axis=0), np.sum(expected**2, axis=0)]), width)
+    change = along / (energy + axis.per_dof / (width * _GAIN_SD**2)) * expected
+    rows = expected + change + denoised(left - change, 1, prior, axis, margin_sd=_OWN_MARGIN_SD)
+    noise_uv = float(np.linalg.norm(own.to_xyz * (scales[:, 0] * shrinkage(prior, FAINT_ENERGY))))
+    return rows * scales, usual_rows, noise_uv
+
+
+def measure(magnitude_uv: Floats, noise_uv: float, n_prior: int, segment: Segment, step: int) -> QrsFigures | None:
+    """None if no QRS stands out. A column is ``step`` samples of the stream.
+
+    The uncertainties come from measuring again at the level that this beat alone resolves, and with the magnitude
+    raised and lowered by its noise: the less of an end point is this beat's own, the less certain it is.
+    """
+    axis, floor_uv = segment.axis, CRITERIA[40].floor_uv
+    onset = axis.columns(HEAD_MS)
+    wobble_uv = noise_uv * magnitude_uv / (magnitude_uv + 10 * noise_uv)
+    found = measure_filtered_qrs(
+        np.array([magnitude_uv, magnitude_uv, magnitude_uv + wobble_uv, magnitude_uv - wobble_uv]),
+        axis.rate_hz,
+        onset,
+        onset + (axis.offset - axis.onset) // 2,
+        floor_uv=floor_uv + np.array([[0], [_RESOLVED_OVER_NOISE * noise_uv], [0], [0]]),
+    )
+    values = np.array([found.fqrs_ms, found.las40_ms, found.rms40_uv])
+    if np.isnan(values).any():
+        return None
+    unresolved = (values[:, 1] - values[:, 0]) * (0.5 + 0.5 / np.sqrt(1 + n_prior))
+    grid = [_GRID_MS, _GRID_MS, values[2, 0] * _GRID_MS / 20]  # RMS40 moves by about a twentieth for each ms
+    spreads = np.linalg.norm(np.array([unresolved, (values[:, 2] - values[:, 3]) / 2, grid]), axis=0)
+    columns = np.arange(len(magnitude_uv) * step) / step
+    return QrsFigures(
+        *values[:, 0].tolist(),
+        *spreads.tolist(),
+        first_sample=round(segment.head_sample),
+        magnitude_uv=np.interp(columns, np.arange(len(magnitude_uv)), magnitude_uv).astype(np.float32),
+        onset_ms=float(found.onset_ms[0]),
+        offset_ms=float(found.offset_ms[0]),
+        n_prior_beats=n_prior,
+    )  # type: ignore[misc]
+
+
+def _noise_scales(quiet: Floats, prior: Floats) -> Floats:
+    """``(n_channels + 3, 1)`` standard deviations. The channels share one, unless one is clearly noisier."""
+    variances = np.mean(quiet**2, axis=1)
+    shares = shrinkage(prior, FAINT_ENERGY)
+    variances[:-3] = np.maximum(shares @ variances[:-3] / shares.sum(), variances[:-3] / 2)
+    return np.asarray(np.sqrt(np.maximum(variances, 1e-6 * variances.max() + 1e-12))[:, None], dtype=np.float32)

@@ -1,0 +1,119 @@
+"""What the earlier beats of one family have taught, and one new beat set against it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.micropotentials import beat_figures
+from processing.micropotentials.beat_figures import Curve, to_curve
+from processing.micropotentials.grouping import find_usual
+from processing.micropotentials.learned_map import LearnedMap
+from processing.micropotentials.patterns import Pattern, find_patterns
+from processing.micropotentials.recent_beats import RecentBeats, Segment
+from processing.micropotentials.spatial_filter import SpatialFilter
+from processing.micropotentials.usual_beat import Residuals, UsualBeat
+from processing.micropotentials.windows import BandBeat
+from processing.subspace.gram import rereference
+from torsomap_core.arrays import Flags, Floats
+from torsomap_core.frames.beats import Beat
+from torsomap_core.frames.micropotentials import QrsFigures
+
+FEWEST_BEATS = 5  # to judge a beat by the usual one; two serve as a prior for its figures
+_EAGER_BEATS = 16  # until then every beat changes the usual one enough to find it anew
+_STALE_BEATS = 16
+_SURPRISED_BEATS = 2  # after a departure that no pattern explains, which may be the start of one
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """A beat's figures, the usual beat's, and the ``(n_channels, n_columns)`` estimate of its body behind them."""
+
+    own: QrsFigures
+    usual: QrsFigures | None
+    body: Floats
+
+
+class Family:
+    """``usual`` is None until two beats have been added. ``learned`` is the map of activity after the QRS."""
+
+    def __init__(self, beat: Beat, band: BandBeat, spatial: SpatialFilter, is_electrode: Flags) -> None:
+        self.recent = RecentBeats(beat, band, is_electrode)
+        self.learned = LearnedMap(spatial.prior)
+        self.usual: UsualBeat | None = None
+        self.patterns: list[Pattern] = []
+        self._is_electrode = is_electrode
+        self._spatial = spatial
+        self._weights = self._lead_weights()
+        self._mean_uv: Floats | None = None
+        self._usual_figures: QrsFigures | None = None
+        self._n_regrouped = 0
+
+    @property
+    def is_known(self) -> bool:
+        return self.usual is not None and self.recent.n_added >= FEWEST_BEATS
+
+    def follow(self, spatial: SpatialFilter, segment: Segment) -> None:
+        """Move to the channels of this filter, for a beat like ``segment``."""
+        self.recent.meet(segment)
+        if spatial is not self._spatial:
+            self.learned.carry(spatial.carrying(self._spatial), spatial.prior)
+            self._spatial = spatial
+            self._weights = self._lead_weights()
+            self._regroup(segment)
+
+    def add(self, segment: Segment, spatial: SpatialFilter, *, surprised: bool) -> None:
+        self.recent.add(segment)
+        n_added = self.recent.n_added
+        if spatial is not self._spatial and (spatial.used == self._spatial.used).all():
+            self.follow(spatial, segment)
+        elif n_added <= _EAGER_BEATS or n_added - self._n_regrouped >= (
+            _SURPRISED_BEATS if surprised else _STALE_BEATS
+        ):
+            self._regroup(segment)
+
+    def residuals(self, segment: Segment) -> Residuals | None:
+        if self.usual is None:
+            return None
+        return self.usual.residuals(self._weights @ segment.rows_uv[None, :-3, : segment.axis.length])
+
+    def leads_uv(self, segment: Segment, channels: Floats, *, less_usual: bool) -> Floats:
+        """``(n_used, n_columns)``: a body given in channels, with what they miss of this beat's leads put back."""
+        rows_uv = segment.rows_uv - self._mean_uv if less_usual and self._mean_uv is not None else segment.rows_uv
+        body_uv = rows_uv[:-3, : segment.axis.length]
+        return np.asarray(body_uv[self._spatial.used] + self._spatial.patterns @ (channels - self._weights @ body_uv))
+
+    def figures(self, segment: Segment, to_xyz: Floats, extra: Floats | None, step: int) -> Figures | None:
+        """``to_xyz`` is ``(3, n_leads)``, and ``extra`` a departure found in this beat."""
+        own = self._curve(segment.rows_uv, segment, to_xyz)
+        usual = None if self._mean_uv is None else self._curve(self._mean_uv, segment, to_xyz)
+        rows, usual_rows, noise_uv = beat_figures.estimate(own, usual, extra, self._spatial.prior, segment.axis)
+        n_prior = 0 if self.usual is None else len(self.usual.weights)
+
+        def measured(estimate: Floats) -> QrsFigures | None:
+            return beat_figures.measure(np.linalg.norm(own.to_xyz @ estimate, axis=0), noise_uv, n_prior, segment, step)
+
+        if self.is_known and self._usual_figures is None:
+            self._usual_figures = measured(usual_rows)
+        figures = measured(rows)
+        return None if figures is None else Figures(figures, self._usual_figures, rows[:-3, own.lead_in :])
+
+    def _curve(self, rows_uv: Floats, segment: Segment, to_xyz: Floats) -> Curve:
+        return to_curve(rows_uv, segment.axis, self._spatial, self._weights, to_xyz)
+
+    def _lead_weights(self) -> Floats:
+        """``(n_channels, n_leads)``, blind to the reference, which changes as electrodes go bad and return."""
+        spatial = self._spatial
+        weights = np.zeros((len(spatial.weights), len(spatial.used)), dtype=np.float32)
+        weights[:, spatial.used] = rereference(spatial.weights.T, self._is_electrode[spatial.used]).T
+        return weights
+
+    def _regroup(self, segment: Segment) -> None:
+        rows_uv, self._n_regrouped = self.recent.rows_uv, self.recent.n_added
+        if len(rows_uv) < 2:
+            return
+        bodies = self._weights @ rows_uv[:, :-3, : segment.axis.length]
+        self.usual, residuals, plain = find_usual(bodies, self._spatial.prior, segment.axis)
+        self.patterns = find_patterns(self.usual, residuals, plain, self.recent.ages)
+        weights = np.zeros(len(plain), dtype=np.float32)
+        weights[plain] = self.usual.weights
+        self._mean_uv, self._usual_figures = np.tensordot(weights, rows_uv, 1), None

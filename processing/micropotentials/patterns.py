@@ -1,0 +1,144 @@
+"""A departure that has the same waveform in several beats, as a scar's has, and its search in a new beat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from processing.micropotentials.alignment import stretch
+from processing.micropotentials.denoising import signal_to_noise
+from processing.micropotentials.grouping import is_added
+from processing.micropotentials.usual_beat import Residuals, UsualBeat
+from torsomap_core.arrays import Flags, Floats, Integers
+
+LEAST_GAIN = 0.6  # a beat that holds less of a pattern is nearer to having none
+_REACH_MS = 32  # how much earlier or later than in the other beats it may come
+_LENGTH_MS = 72
+_MOST_SEEDS = 3
+_MOST_PATTERNS = 2
+_FEWEST_BEATS = 2
+_LEAST_Z = 5.0  # to count an earlier beat in: chance over all delays is about 1 in 100,000
+_NEARBY_MS = 8
+
+
+@dataclass(frozen=True)
+class Match:
+    """``first`` is the column at which the pattern begins in this beat; ``z`` is in standard deviations of the null."""
+
+    first: float
+    gain: float
+    z: float
+
+
+class Pattern:
+    """``rows`` is ``(n_channels, n)``, from column ``first`` of a body. ``members`` are the beats it was made from."""
+
+    def __init__(self, rows: Floats, first: int, members: Integers, usual: UsualBeat) -> None:
+        self.rows, self.first, self.members = rows, first, members
+        self._axis = usual.axis
+        self._reach = usual.axis.columns(_REACH_MS)
+        self._spread = np.ones(2 * self._reach + 1)
+        self.n_episodes = 0
+
+    def learn_spread(self, residuals: Residuals, plain: Flags) -> None:
+        """Measure how far the plain beats' own variation goes along the pattern, at each delay."""
+        gains, z = self._search(residuals, np.flatnonzero(plain))
+        z = z[gains.max(axis=1) < LEAST_GAIN]  # noise may have hidden it in a beat that has it
+        n_plain = max(len(z), _FEWEST_BEATS)
+        kernel = np.ones(2 * self._axis.columns(_NEARBY_MS) + 1)
+        variance = np.sum(z**2, axis=0) * (n_plain + 1) / (n_plain - 1) ** 2
+        nearby = np.convolve(variance, kernel / len(kernel), "same")
+        self._spread = np.sqrt(np.maximum(np.maximum(variance, nearby), 1))
+
+    def find(self, residuals: Residuals, beats: Integers) -> list[Match]:
+        """The likeliest delay in each of these beats."""
+        gains, z = self._search(residuals, beats)
+        matches = []
+        for beat, gain, course in zip(beats, gains, z, strict=True):
+            at = 1 + int(course[1:-1].argmax())
+            before, peak, after = course[at - 1 : at + 2].tolist()
+            fraction = (after - before) / (2 * (2 * peak - before - after)) if peak > max(before, after) else 0.0
+            first = self.first - self._reach + at + fraction
+            spread = max(self._spread[at], self._misfit(residuals, beat, first, gain[at]))
+            matches.append(Match(first, float(gain[at]), float(peak / spread)))
+        return matches
+
+    def placed(self, match: Match) -> Floats:
+        """``(n_channels, n_columns)``: the pattern as this beat holds it."""
+        length = self._axis.length
+        return match.gain * stretch(np.pad(self.rows, ((0, 0), (length, length))), length - match.first, length)
+
+    def _search(self, residuals: Residuals, beats: Integers) -> tuple[Floats, Floats]:
+        """The fitted gain and its z for noise alone, both ``(n_beats, n_delays)``."""
+        first, width = self.first - self._reach, self.rows.shape[1]
+        precision = _cut(residuals.trust[beats], first, width + 2 * self._reach) / residuals.noise[beats, None, None]
+        weighted = precision * _cut(residuals.rows[beats], first, width + 2 * self._reach)
+        along, energy = (
+            np.einsum("bwdw->bd", sliding_window_view(pattern.T @ values, width, axis=2))
+            for pattern, values in ((self.rows, weighted), (self.rows**2, precision))
+        )
+        energy = np.maximum(energy, np.finfo(np.float32).tiny)
+        return along / energy, along / np.sqrt(energy * self._axis.per_dof)
+
+    def _misfit(self, residuals: Residuals, beat: int, first: float, gain: float) -> float:
+        """What the pattern leaves along its own map, in standard deviations: a noise burst fits only by chance."""
+        span = round(first), self.rows.shape[1]
+        left = (stretch(residuals.rows[beat], first, span[1]) - gain * self.rows) * np.sqrt(
+            _cut(residuals.trust[beat], *span) / residuals.noise[beat]
+        )
+        energies = np.sum(self.rows**2, axis=0)
+        return float(np.sqrt(np.sum((self.rows.T @ left) ** 2 @ energies) / energies.sum() ** 2))
+
+
+def find_patterns(usual: UsualBeat, residuals: Residuals, plain: Flags, ages: Floats) -> list[Pattern]:
+    """Those that recur among the beats that depart from the usual one, and that add something to it."""
+    peaks = residuals.excess.max(axis=1)
+    left = np.flatnonzero(~plain & (peaks >= 1))
+    patterns: list[Pattern] = []
+    for _ in range(_MOST_SEEDS):
+        if len(left) < _FEWEST_BEATS or len(patterns) == _MOST_PATTERNS:
+            break
+        seed = left[np.argsort(peaks[left])[len(left) // 2]]  # the largest is often an artefact
+        first = int(residuals.excess[seed].argmax()) - usual.axis.columns(_LENGTH_MS / 2)
+        pattern = _gather(usual, residuals, {seed: first}, left)
+        left = np.setdiff1d(left, np.append(pattern.members, seed))
+        base = _cut(usual.clean, pattern.first, pattern.rows.shape[1])
+        share = len(pattern.members) / len(plain)
+        if len(pattern.members) >= _FEWEST_BEATS and is_added(usual, base, pattern.rows, share):
+            pattern.learn_spread(residuals, plain)
+            pattern.n_episodes = 1 + int(np.sum(np.diff(np.sort(ages[pattern.members])) > 1))
+            patterns.append(pattern)
+    return patterns
+
+
+def _gather(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float], among: Integers) -> Pattern:
+    """Grow a pattern from the beats in ``firsts``, in which it begins at those columns."""
+    pattern = _average(usual, residuals, firsts)
+    for least_gain in (LEAST_GAIN / 2, LEAST_GAIN):  # a pattern from one beat holds that beat's noise as well
+        matches = zip(among.tolist(), pattern.find(residuals, among), strict=True)
+        firsts = {beat: match.first for beat, match in matches if match.gain >= least_gain and match.z >= _LEAST_Z}
+        if not firsts:
+            break
+        pattern = _average(usual, residuals, firsts)
+    return pattern
+
+
+def _average(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float]) -> Pattern:
+    axis, members = usual.axis, np.array(list(firsts))
+    width, first = axis.columns(_LENGTH_MS), round(float(np.median(list(firsts.values()))))
+    precisions = 1 / residuals.noise[members]
+    cuts = np.array([stretch(residuals.rows[beat], at, width) for beat, at in firsts.items()])
+    mean = np.tensordot(precisions / precisions.sum(), cuts, 1)
+    trust = _cut(residuals.trust[members].mean(axis=0), first, width)
+    ratios = signal_to_noise(
+        mean * np.sqrt(trust), float(1 / precisions.sum()) + usual.mean_noise, usual.prior, axis, margin_sd=2
+    )
+    return Pattern(mean * ratios / (1 + ratios), first, members, usual)
+
+
+def _cut(rows: Floats, first: int, length: int) -> Floats:
+    """Columns of the last axis, and zero beyond its ends."""
+    cut = np.zeros((*rows.shape[:-1], length), dtype=rows.dtype)
+    start, stop = max(first, 0), min(first + length, rows.shape[-1])
+    cut[..., start - first : stop - first] = rows[..., start:stop]
+    return cut

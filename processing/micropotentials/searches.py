@@ -1,0 +1,173 @@
+"""The three searches of one beat: after the QRS, for a departure from the usual beat, and for a steady tail."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from processing.micropotentials.calibration import Calibration
+from processing.micropotentials.departure import Departure, matched, smallest_departure_uv, unmatched
+from processing.micropotentials.description import Activity, describe, describe_stretch, detectable_uv
+from processing.micropotentials.evidence import Evidence
+from processing.micropotentials.family import Family, Figures
+from processing.micropotentials.interference import lone_leads
+from processing.micropotentials.p_wave import PWaveTemplate
+from processing.micropotentials.recent_beats import Segment
+from processing.micropotentials.sources import HeartSites, Site
+from processing.micropotentials.spatial_filter import SpatialFilter
+from processing.micropotentials.steady_tail import judge_tail
+from processing.micropotentials.verdict import Finding, Reach
+from processing.micropotentials.windows import N_SEARCHED, WINDOW_MS, BandBeat, cosines
+from torsomap_core.arrays import Floats
+from torsomap_core.frames.beats import Beat, BeatKind
+from torsomap_core.frames.micropotentials import LateForm, QrsFigures
+from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.settings.micropotentials import MicropotentialSettings
+
+_DETACHED_MS = 4  # activity that begins later than this after the QRS offset is not continuous with the QRS
+_END_MS = (-10, 20)  # round the QRS offset: where a short tail lies
+_INSIDE_MS = 50  # before the QRS offset: where the size that would have shown inside is stated
+_UNPROVEN_MARGIN = -0.01  # what is not believed scores just under the threshold, however far it stands out
+
+
+@dataclass(eq=False)
+class Searches:
+    """Call ``run`` once. ``findings`` are then in order of how well they describe what they find."""
+
+    beat: Beat
+    band: BandBeat
+    segment: Segment
+    family: Family
+    spatial: SpatialFilter
+    evidence: Evidence
+    calibration: Calibration
+    sites: HeartSites | None
+    p_wave: PWaveTemplate
+
+    findings: list[Finding] = field(default_factory=list)
+    figures: QrsFigures | None = None
+    margin: float = -np.inf  # of the best search: its score less the threshold
+    surprised: bool = False  # by a departure that no pattern explains
+    interference_uv: Floats | None = None
+    after: Finding = field(init=False)
+    reach: Reach = field(init=False)
+    _window: int = 0
+    _located: dict[Activity, Site] = field(default_factory=dict)
+
+    def run(self, info: StreamInfo, settings: MicropotentialSettings, to_xyz: Floats | None) -> None:
+        self._info = info
+        self.after = self._search_after()
+        self.reach = Reach(
+            max(detectable_uv(self.spatial, self.evidence, self.calibration), settings.smallest_late_uv),
+            None,
+            None,
+            "a steady tail cannot be judged without X, Y and Z at 1000 Hz",
+            learning=self.beat.family == 0 and not self.family.is_known,
+        )
+        departure = self._search_departure(settings)
+        changed = None if departure is None or departure.margin < 0 else self._as_finding(departure)
+        believed = departure is not None and changed is not None and not changed.objection
+        extra = departure.rows if departure is not None and believed else None
+        figures = None if to_xyz is None else self.family.figures(self.segment, to_xyz, extra, self.band.step)
+        self.figures = None if figures is None else figures.own
+        steady = None if figures is None or to_xyz is None else self._search_steady(figures, to_xyz)
+        # The search after the QRS describes a burst best, and sees only the end of what begins earlier.
+        first = departure is not None and (departure.recurs or (changed is not None and changed.form != LateForm.AFTER))
+        order = (changed, steady, self.after) if first else (steady, self.after, changed)
+        self.findings = [finding for finding in order if finding is not None]
+
+    def site_of(self, found: Activity) -> Site | None:
+        if self.sites is not None and found not in self._located:
+            self._located[found] = self.sites.locate(found.raw_map_uv, found.unexplained_noise, self.spatial)
+        return self._located.get(found)
+
+    def teach_map(self) -> None:
+        evidence, window = self.evidence, self._window
+        if self.interference_uv is None:
+            self.family.learned.learn(
+                evidence.spectra[window] / np.sqrt(evidence.noise[window].max()),
+                self.spatial.prior,
+                ratio=evidence.ratios[window].max(),
+                score=self.after.margin + self.calibration.threshold,
+            )
+
+    def _search_after(self) -> Finding:
+        evidence, calibration = self.evidence, self.calibration
+        ratios = evidence.ratios[evidence.first_clear : N_SEARCHED]
+        self.margin = margin = float(calibration.score(ratios)) - calibration.threshold
+        self._window = evidence.first_clear + int(calibration.log_odds(ratios).max(axis=1).argmax())
+        found = describe(self.band, self.spatial, evidence, self._window, calibration)
+        objection = self._objection(found, evidence.spectra[self._window]) if margin >= 0 else ""
+        return Finding(found, self._form(found), margin, "stands out of the noise", objection)
+
+    def _search_departure(self, settings: MicropotentialSettings) -> Departure | None:
+        family, axis = self.family, self.segment.axis
+        if not family.is_known or family.usual is None or (residuals := family.residuals(self.segment)) is None:
+            return None
+        at_end = slice(*(axis.offset + axis.columns(ms) for ms in _END_MS))
+        inside = slice(max(axis.offset - axis.columns(_INSIDE_MS), 0), at_end.start)
+        tail_uv, inside_uv = (
+            max(smallest_departure_uv(family.usual, residuals, self.spatial.examples, part), settings.smallest_late_uv)
+            for part in (at_end, inside)
+        )
+        self.reach = replace(self.reach, tail_uv=tail_uv, inside_uv=inside_uv)
+        best = matched(family.usual, residuals, family.patterns, settings.false_alarm_rate)
+        if best is None or best.margin < 0:
+            fresh = unmatched(family.usual, residuals, self.band, self.evidence, self.calibration)
+            self.surprised = bool(residuals.excess.max() >= 1)
+            best = max((each for each in (best, fresh) if each), key=lambda each: each.margin, default=None)
+        if best is not None:
+            self.margin = max(self.margin, best.margin if best.proven else min(best.margin, _UNPROVEN_MARGIN))
+        return best
+
+    def _as_finding(self, departure: Departure) -> Finding:
+        leads_uv = self.family.leads_uv(self.segment, departure.residual, less_usual=True)
+        found = describe_stretch(
+            self.band, self.segment, self.spatial, departure.rows, leads_uv, departure.span, departure.noise
+        )
+        width = self.band.columns(WINDOW_MS)
+        start = min(max((departure.span.start + departure.span.stop - width) // 2, 0), self.segment.axis.length - width)
+        objection = self._objection(found, departure.residual[:, start : start + width] @ cosines(width))
+        if not departure.proven:
+            objection = objection or f"a change of {found.amplitude_uv:.0f} uV inside the QRS has not come and gone yet"
+        why = "is not in the usual beat" + ", and recurs" * departure.recurs
+        return Finding(
+            found, LateForm.INSIDE if departure.inside else self._form(found), departure.margin, why, objection
+        )
+
+    def _search_steady(self, figures: Figures, to_xyz: Floats) -> Finding | None:
+        beat, own, axis, per_ms = self.beat, figures.own, self.segment.axis, self._info.rate_hz / 1000
+        if beat.family != 0 or beat.kind is BeatKind.PACED:
+            self.reach = replace(self.reach, steady="the limits for a steady tail do not apply to this beat")
+            return None
+        if figures.usual is None:
+            return None
+        samples = np.clip(own.first_sample - beat.first_sample + np.arange(len(own.magnitude_uv)), 0, None)
+        raw_xyz_uv = (to_xyz @ beat.potentials_uv).take(samples, axis=1, mode="clip")
+        tail = judge_tail(own, figures.usual, axis.ms(axis.offset - axis.onset), raw_xyz_uv, per_ms)
+        self.reach = replace(self.reach, steady=tail.ruled_out)
+        if tail.margin < 0:
+            return None
+        self.margin = max(self.margin, tail.margin)
+        end = round((own.first_sample + own.offset_ms * per_ms - self.segment.body_sample) / self.band.step)
+        span = slice(max(end - axis.columns(own.las40_ms), 0) + 1, end + 1)
+        leads_uv = self.segment.rows_uv[:-3, : axis.length][self.band.used]
+        noise = float(np.median(self.evidence.noise[:, 0]))
+        found = describe_stretch(self.band, self.segment, self.spatial, figures.body, leads_uv, span, noise)
+        why = f"(filtered QRS {own.fqrs_ms:.0f} ms, LAS40 {own.las40_ms:.0f} ms, RMS40 {own.rms40_uv:.0f} uV)"
+        return Finding(found, LateForm.TAIL, tail.margin, why)
+
+    def _form(self, found: Activity) -> LateForm:
+        start_ms = (found.end_sample - self.beat.qrs_offset_sample) * 1000 / self._info.rate_hz - found.duration_ms
+        return LateForm.AFTER if start_ms > _DETACHED_MS else LateForm.TAIL
+
+    def _objection(self, found: Activity, spectrum: Floats) -> str:
+        """Why activity that stands out is not the ventricles' own, if it is not."""
+        site = self.site_of(found)
+        if leads := lone_leads(self.spatial, found, site.explained if site else 0.0):
+            self.interference_uv = np.where(np.isin(np.arange(len(found.raw_map_uv)), leads), found.raw_map_uv, 0)
+            labels = [self._info.labels[row] for row in np.flatnonzero(self.band.used)[leads]]
+            return f"interference: activity on lead{'s' * (len(labels) > 1)} {' and '.join(labels)} alone"
+        noise = float(self.evidence.noise[self._window, 0])
+        if self.p_wave.explains(self.band, self.spatial, spectrum, noise, self.calibration.needed_ratio):
+            return "the activity after the QRS looks like a P wave"
+        return ""

@@ -1,0 +1,110 @@
+"""A family's usual beat, and how far breathing and the heart rate take a beat from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.micropotentials.alignment import smoothed
+from processing.micropotentials.denoising import denoised
+from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
+from processing.micropotentials.recent_beats import Axis
+from torsomap_core.arrays import Floats
+
+WINDOW_MS = 30
+SEARCH_END_MS = 60  # after the QRS offset, for a window's middle
+_SEARCH_START_MS = 10  # after the QRS onset
+_QUIET_MS = 75  # after the QRS offset
+_N_COURSES = 3  # breathing turns the heart, which mixes the courses of its three dipolar components
+_KNOT_MS = 20  # each part of the QRS this long may come early or late by itself,
+_SHIFT_SD_MS = 1.0  # by about this much, as the terminal notch of a healthy heart does
+_STRONG_SHARE = 0.1  # of the peak power: the main part of the QRS
+# In healthy people, what the fit leaves is at most about this share of the usual beat's local power,
+_VARYING_SHARE = 0.15
+_VARYING_OVER_TYPICAL = 3.0  # and this many times what it leaves in the main part of the QRS
+_DEPARTS_SD = 5.5  # steady noise passes this in some window of about 1 beat in 1,000
+_TINY = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Beats less the usual one and its fitted changes; ``rows`` and ``trust`` are ``(n_beats, n_channels, n_columns)``.
+
+    ``noise`` ``(n_beats,)`` is each beat's variance in the ST segment. ``trust`` is the share of a value's variance
+    that is this noise, rather than the heart's ordinary variation. ``excess`` ``(n_beats, n_columns)`` is the energy
+    round each column over the least that counts as a departure, and 0 where none is searched for.
+    """
+
+    rows: Floats
+    noise: Floats
+    trust: Floats
+    excess: Floats
+
+
+class UsualBeat:
+    """The mean of ``(n_beats, n_channels, n_columns)`` bodies, two or more, in the channels of a spatial filter."""
+
+    def __init__(self, bodies: Floats, prior: Floats, axis: Axis) -> None:
+        self.prior, self.axis = prior, axis
+        self.shares = shrinkage(prior, FAINT_ENERGY).astype(np.float32)
+        self.quiet = slice(axis.offset + axis.columns(_QUIET_MS), None)
+        self.searched = slice(axis.onset + axis.columns(_SEARCH_START_MS), axis.offset + axis.columns(SEARCH_END_MS))
+        n_dof = axis.columns(WINDOW_MS) / axis.per_dof
+        self.least_energy = float(_DEPARTS_SD * np.sqrt(2 * n_dof * (self.shares @ self.shares)))
+
+        precisions = 1 / self._noise(bodies)
+        self.weights = (precisions / precisions.sum()).astype(np.float32)
+        self.mean = np.tensordot(self.weights, bodies, 1)
+        self.mean_noise = float(1 / precisions.sum())
+        self.beat_noise = len(bodies) * self.mean_noise
+        self.clean = denoised(self.mean, self.mean_noise, prior, axis)
+        self._prepare_fit(self.beat_noise)
+
+        power = smoothed(self.clean**2, axis.columns(WINDOW_MS / 2))
+        total = power.sum(axis=0)
+        self._strong = np.flatnonzero(total >= _STRONG_SHARE * total.max())
+        self._ceiling = (_VARYING_SHARE * (power + np.outer(prior, total)) / 2).astype(np.float32)
+        left = np.tensordot(self.weights, self._unexplained(bodies - self.mean)[..., self._strong] ** 2, 1)
+        typical = np.median(smoothed(left, axis.columns(WINDOW_MS / 2)), axis=1) * len(bodies) / (len(bodies) - 1)
+        self._varying = np.maximum(typical - self.beat_noise, 0).astype(np.float32)
+
+    def residuals(self, bodies: Floats) -> Residuals:
+        rows = self._unexplained(bodies - self.mean)
+        noise, power = self._noise(rows), rows * rows
+        # A beat at the end of a deep breath differs more all through its QRS, and is allowed more everywhere.
+        course = smoothed(self.shares @ power[..., self._strong], self.axis.columns(WINDOW_MS / 2))
+        own = np.median(course, axis=1) / (self.shares @ self._varying + self.shares.sum() * noise)
+        varying = np.maximum(own, 1)[:, None] * (self._varying + noise[:, None]) - noise[:, None]
+        allowed = np.minimum(self._ceiling, _VARYING_OVER_TYPICAL * varying[..., None])
+        trust = noise[:, None, None] / (noise[:, None, None] + allowed)
+        width = self.axis.columns(WINDOW_MS)
+        level = smoothed(self.shares @ (power * trust), width) / noise[:, None]
+        excess = np.zeros_like(level)
+        excess[:, self.searched] = (level[:, self.searched] - self.shares.sum()) * width / self.axis.per_dof
+        return Residuals(rows, noise, trust, excess / self.least_energy)
+
+    def _noise(self, bodies: Floats) -> Floats:
+        power = self.shares @ bodies[..., self.quiet] ** 2
+        return np.asarray(np.maximum(power.mean(axis=1) / self.shares.sum(), _TINY), dtype=np.float32)
+
+    def _prepare_fit(self, noise: float) -> None:
+        """Each channel may take any mix of the main courses and their slopes; all share a gain and the local shifts."""
+        axis, clean = self.axis, self.clean.astype(np.float64)
+        courses = np.linalg.eigh(clean @ clean.T)[1][:, -_N_COURSES:].T @ clean
+        _, sizes, basis = np.linalg.svd(np.vstack([courses, np.gradient(courses, axis=1)]), full_matrices=False)
+        self._basis = basis[sizes > 1e-6 * sizes[0]].astype(np.float32)
+
+        spacing = axis.columns(_KNOT_MS)
+        knots = np.arange(axis.onset, axis.offset + spacing, spacing)
+        hats = np.maximum(1 - np.abs(np.arange(axis.length) - knots[:, None]) / spacing, 0)
+        slopes = np.gradient(clean, axis=1) * _SHIFT_SD_MS * axis.rate_hz / 1000
+        changes = np.concatenate([hats[:, None] * slopes, clean[None] * 0.1])
+        changes = (changes - changes @ self._basis.T @ self._basis).reshape(len(changes), -1)
+        normal = changes @ changes.T + noise * axis.per_dof * np.eye(len(changes))
+        self._changes = changes.astype(np.float32)
+        self._to_sizes = np.linalg.inv(normal).astype(np.float32)
+
+    def _unexplained(self, differences: Floats) -> Floats:
+        columns = differences.reshape(-1, differences.shape[-1])
+        flat = (columns - columns @ self._basis.T @ self._basis).reshape(len(differences), -1)
+        flat -= flat @ self._changes.T @ self._to_sizes @ self._changes
+        return np.asarray(flat.reshape(differences.shape))
