@@ -59,6 +59,8 @@ def run_and_show(
         if browser:
             open_browser(url)
 
+    stayed = False
+
     def announce(started: Started) -> None:
         if started.url is not None and scenario is None:
             show_page(started.url)
@@ -80,7 +82,6 @@ def run_and_show(
         print_summary(summary, out, recorded_here=True)
         print("The page stays, and offers the review. Close it, or press Ctrl-C, to end.", flush=True)
 
-    stayed = False
     # A run of a set length is one that a script waits for.
     is_replay = scenario is None and options.get("seconds") is None and find_recording(settings.source.address)
     tune_process()

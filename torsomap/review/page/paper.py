@@ -45,7 +45,7 @@ class Paper(Panel):
         self._foot, self._top, self._first_lead = 0.0, 1.0, 0
         self._loaded: tuple[int, int, bool] | None = None
         self._leads_uv: Floats = np.zeros((run.info.n_leads, 0))
-        self._grid = self.layer("Segment", "x0 y0 x1 y1 line_alpha", line_color=theme.muted)
+        self._grid = self.lines(theme.muted, "xs ys line_alpha")
         self._gaps = self.boxes(theme.alarm, 0.15)
         self._traces = self.lines(theme.trace, "xs ys line_color")
         self._marks = self.layer("Scatter", "x y marker fill_color line_color", size=9, line_width=1.5)
@@ -198,15 +198,14 @@ class Paper(Panel):
 
     def _draw_grid(self) -> None:
         """Lines a millimetre apart, every fifth stronger. They are fixed in time, so they scroll with the traces."""
-        ruler, lines = self.ruler, []
+        ruler, xs, ys = self.ruler, [], []
         origin = ruler.left - ruler.start_s * ruler.px_per_s
-        for mm in range(math.ceil((ruler.left - origin) / PX_PER_MM), int((ruler.right - origin) / PX_PER_MM) + 1):
-            x = origin + mm * PX_PER_MM
-            lines.append((x, self._foot, x, self._top, 0.05 if mm % 5 else 0.22))
-        for mm in range(int((self._top - self._foot) / PX_PER_MM) + 1):
-            y = self._top - mm * PX_PER_MM
-            lines.append((ruler.left, y, ruler.right, y, 0.05 if mm % 5 else 0.22))
-        set_rows(self._grid, "x0 y0 x1 y1 line_alpha", lines)
+        for pitch in (PX_PER_MM, 5 * PX_PER_MM):  # one path of each strength is much quicker than a line each
+            across = np.arange(ruler.left + (origin - ruler.left) % pitch, ruler.right, pitch)
+            down = np.arange(self._top, self._foot, -pitch)
+            xs.append(np.r_[across.repeat(3), np.tile([ruler.left, ruler.right, np.nan], len(down))])
+            ys.append(np.r_[np.tile([self._foot, self._top, np.nan], len(across)), down.repeat(3)])
+        self._grid.set(xs=xs, ys=ys, line_alpha=[0.06, 0.17])
 
 
 def _voltage(value_uv: float) -> str:

@@ -40,7 +40,8 @@ _SIZES_PX = (150, 8000)  # a card that is hidden reports less, and no screen has
 
 class ReviewSession(Tab):
     def __init__(self, document: Document, review: Review) -> None:
-        self._review = review
+        self._review, self._document = review, document
+        self._answering = False
         self._preferences = Preferences(showing="average:0" if review.run.recording is None else THIS_BEAT)
         self._scales = Scales()
         self._notice = ("", "", 0.0)
@@ -182,6 +183,13 @@ class ReviewSession(Tab):
         if self._desk.notice:
             self._tell(self._desk.notice)
             self._desk.notice = ""
+        if not self._answering:  # at once, not at the next tick
+            self._answering = True
+            self._document.add_next_tick_callback(self._answer)
+
+    def _answer(self) -> None:
+        self._answering = False
+        self._on_tick()
 
     def _do(self, name: str, value: str) -> None:
         desk, preferences = self._desk, self._preferences
