@@ -105,7 +105,7 @@ def analyze_opened(
                     progress(max(event.first_sample - start, 0) / max(stop - start, 1))
             for frame in analysis.finish(heavy=report):
                 results.add(frame)
-            summary = results.summary.as_dict(settings, stop - start) | recording_entry(out, info)
+            summary = results.summary.as_dict(settings, stop - start) | recording_entry(out, recording)
             summary |= {"corrections": for_the_record(corrections, overruling.unused), **(entries or {})}
             summary = results.finish(summary)
     if summary["failures"]:

@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from tests.dashboard.pages import clipped, ink
+from tests.dashboard.pages import clipped
 from tests.support import announced, invoke
 from tests.torsomap.conftest import start  # noqa: F401
 from torsomap.review.first_analysis import results_of
@@ -75,12 +75,12 @@ def test_a_recording_is_analysed_once_and_a_folder_keeps_its_settings(folder, tm
 def test_a_replay_that_ends_stays_for_its_page_and_offers_its_review(original, tmp_path, page, start):  # noqa: F811
     from playwright.sync_api import expect
 
+    page.set_viewport_size({"width": 800, "height": 600})
     recording = original / "data" / "recording.bdf"
     run = start("run", recording, "--start=2", "--stop=10", "--port=0", "--no-browser", cwd=tmp_path)
-    page.goto(announced(run)["Dashboard"])
+    page.goto(announced(run)["Dashboard"] + "#components")
     page.click("#review")
     page.wait_for_url("**/review")
-    ink(page, "paper")
     expect(page.locator("#source-detail")).to_contain_text("0:08")
     assert (tmp_path / "recording-results" / "summary.json").exists() and run.poll() is None
     page.goto("about:blank")

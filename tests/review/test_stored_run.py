@@ -69,16 +69,19 @@ def test_the_released_sample_opens_without_its_recording():
             run.cycle(5)
 
 
-def test_another_visit_under_the_same_name_is_not_taken_for_the_recording(folder):
+@pytest.mark.parametrize(("as_released", "cause"), [(False, "another signal"), (True, "beats at other times")])
+def test_another_visit_under_the_same_name_is_not_taken_for_the_recording(folder, as_released, cause):
+    if as_released:
+        rewrite_summary(folder, lambda summary: [summary.pop(f"recording_{key}") for key in ("path", "digest")])
     data = folder.parent / "data"
     data.rename(folder.parent / "elsewhere")
     subject = Subject(SUBJECT.model_copy(update={"seed": 5}))
     record(data, [RawBlock(0, subject.read(24_000).counts)], subject.info)
     rewrite_summary(folder, lambda summary: summary["settings"]["source"].update(address="data/recording.bdf"))
     with StoredRun(folder) as run:
-        assert run.recording is None and "beats at other times" in run.notices[0]
+        assert run.recording is None and cause in run.notices[0]
         assert run.info.is_placed.all()
-    with pytest.raises(InputError, match="beats at other times"):
+    with pytest.raises(InputError, match=cause):
         StoredRun(folder, data / "recording.bdf")
     with StoredRun(folder, folder.parent / "elsewhere" / "recording.bdf") as run:
         assert run.notices == []

@@ -18,7 +18,7 @@ def compare(
 ) -> None:
     """Report two visits, or two stretches, side by side."""
     from torsomap.review.comparison import Pair
-    from torsomap.review.page.pair_panels import stretch_name, table_rows
+    from torsomap.review.page.pair_panels import saecg_verdicts, stretch_name, table_rows
     from torsomap.review.page.pair_report import pair_report
     from torsomap.review.stored import StoredRun
     from torsomap.review.stretch import Stretch
@@ -41,4 +41,5 @@ def compare(
     print(f"A: {stretch_name(pair.a)}\nB: {stretch_name(pair.b)}")
     for title, *cells in [["", "A", "B", "B - A"], *table_rows(pair)]:
         print(f"{title:42}", *(f"{cell:>8}" for cell in cells))
+    print(f"Late potentials in the averaged ECG: {saecg_verdicts(pair)}")
     print(*pair.cautions, f"Report: {out}", sep="\n")

@@ -12,10 +12,11 @@ from torsomap.review.stretch import Stretch
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.maps import Comparison
-from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.micropotentials import Saecg, Verdict
 from torsomap_core.layouts.labels import label_key
 from torsomap_core.measures import trended_measures
 
+_SAECG_NOISE_UV = 0.7  # the standard test's limit
 _SETTINGS_THAT_MATTER = ("conditioning", "micropotentials")
 
 
@@ -70,7 +71,7 @@ class Pair:
         ]
         for side, stretch in (("A", self.a), ("B", self.b)):
             if stretch.saecg is not None and stretch.saecg.verdict is Verdict.INDETERMINATE:
-                cautions.append(f"The averaged ECG of {side} gives no figures: {stretch.saecg.reason}.")
+                cautions.append(f"The averaged ECG of {side} is indeterminate: {stretch.saecg.reason}.")
         if a is not b:
             ours, theirs = (_flat(run.settings.model_dump(include=set(_SETTINGS_THAT_MATTER))) for run in (a, b))
             if differing := [name for name in ours if ours[name] != theirs[name]]:
@@ -92,6 +93,13 @@ def _median(values: Floats) -> float:
     return float(np.median(known)) if len(known) else math.nan
 
 
+def _is_measured(saecg: Saecg | None) -> bool:
+    """A wide QRS has figures, though no verdict. Those of a noisy average are set by its noise, and would mislead."""
+    if saecg is None or saecg.noise_uv is None:
+        return False
+    return saecg.verdict is not Verdict.INDETERMINATE or saecg.noise_uv < _SAECG_NOISE_UV
+
+
 def _figures(stretch: Stretch) -> Iterator[tuple[str, str, int, float]]:
     columns, waves, saecg = stretch.columns, stretch.average.waves, stretch.saecg
     present, usual = columns["late_verdict"] == Verdict.PRESENT, columns["family"] == stretch.average.family
@@ -104,9 +112,7 @@ def _figures(stretch: Stretch) -> Iterator[tuple[str, str, int, float]]:
         ("noise_uv", "noise", "µV", 2),
         ("n_beats", "beats", "", 0),
     ):
-        # An indeterminate average has figures too, but noise has set them, and their difference would mislead.
-        sound = name in ("noise_uv", "n_beats") or (saecg is not None and saecg.verdict is not Verdict.INDETERMINATE)
-        value = getattr(saecg, name, None) if sound else None
+        value = getattr(saecg, name, None) if name in ("noise_uv", "n_beats") or _is_measured(saecg) else None
         yield f"Averaged ECG: {title}", unit, digits, math.nan if value is None else value
     yield "Beats", "", 0, len(present)
     yield "Beats judged", "", 0, n_judged
@@ -118,5 +124,5 @@ def _figures(stretch: Stretch) -> Iterator[tuple[str, str, int, float]]:
     yield "QT", "ms", 0, ((waves.t_offset or math.nan) - waves.qrs_onset) * sample_ms
     for measure in trended_measures():
         if measure.name != "rr_ms":
-            yield f"Single beats: {measure.title}", measure.unit, 1, _median(columns[measure.name][usual])
+            yield f"By beat: {measure.title}", measure.unit, 1, _median(columns[measure.name][usual])
     yield "Non-dipolar content, QRST", "%", 1, 100 * (stretch.maps.non_dipolar_content or {}).get("QRST", math.nan)

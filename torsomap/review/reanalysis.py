@@ -45,7 +45,7 @@ def analyze_into(run: StoredRun, workshop: Path, progress: Callable[[float], obj
     require_repeatable(run)
     assert run.recording is not None
     entries = {name: run.summary[name] for name in _CARRIED_OVER if name in run.summary}
-    entries |= recording_entry(run.folder, run.info)
+    entries |= recording_entry(run.folder, run.recording)
     corrections = stored_corrections(run)
     return analyze_opened(
         run.recording, run.settings, workshop, progress=progress, corrections=corrections, entries=entries

@@ -13,6 +13,7 @@ from acquisition.files.contents import Signals
 from acquisition.files.edf.description import description_path
 from acquisition.files.opening import find_recording, open_recording
 from acquisition.files.recording import Recording
+from torsomap.results.origin import digest
 from torsomap.review.bounds import Bounds
 from torsomap_core.arrays import Counts, Floats
 from torsomap_core.errors import InputError
@@ -88,9 +89,13 @@ def mismatch(recording: Recording, summary: Mapping[str, Any], onsets_s: Floats,
     info = recording.info
     if list(info.labels) != summary["labels"] or not np.isclose(info.rate_hz, summary["rate_hz"]):
         return "has other leads or another rate than the results"
+    if Path(info.source).name in summary.get("recordings", ()):  # a live run's own, in its folder
+        return ""
+    if "recording_digest" in summary:
+        return "" if digest(recording) == summary["recording_digest"] else "holds another signal than the results"
     if len(onsets_s) and not summary.get("recordings") and onsets_s[-1] * info.rate_hz > recording.n_samples:
         return "ends before the results do"
-    # Two visits may well have files of one name, with the same leads: the fastest change must be in each stored QRS.
+    # Older results have no digest, and two visits' files may share a name: the fastest change must be in each QRS.
     reach, lag = info.samples_in(_CHECK_REACH_MS), info.samples_in(20)  # a lag that hum hardly shows in
     in_place = []
     for row in range(0, len(onsets_s), max(len(onsets_s) // _N_CHECKED_BEATS, 1)):

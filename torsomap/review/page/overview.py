@@ -55,7 +55,7 @@ class Overview(Panel):
         self._burden = self.layer("Patch", "x y", fill_color=theme.orange, fill_alpha=0.55, line_color=None)
         self._alarm = self.lines(theme.ink, line_dash="dotted", line_alpha=0.6)
         self._bars = self.layer("Quad", "left right bottom top fill_color", line_color=None)
-        self._points = self.layer("Scatter", "x y fill_color", size=2.4, line_color=None)
+        self._points = self.layer("Scatter", "x y fill_color size", line_color=None)
         self._flags = self.layer("Scatter", "x y", marker="triangle", size=7, fill_color=theme.yellow, line_color=None)
         self.words(theme.yellow, on=self._flags, size_px=9, text_align="left", x_offset=6)
         self._words = self.words(theme.muted, "x y text text_align", size_px=10)
@@ -166,6 +166,10 @@ class Overview(Panel):
         foot, top = _LANES[lane]
         return self._foot + (foot + share * (top - foot)) * (self._top - self._foot)
 
+    def _mark_px(self, rows: Integers) -> int:
+        """A beat's width: more where there is room."""
+        return int(min(max((self._ruler.right - self._ruler.left) / max(len(rows), 1) / 2, 1), 3))
+
     def _draw_trend(self, rows: Integers) -> Span:
         beats, values = self._run.beats, _trend(self._run, self._measure)
         known = values[np.isfinite(values)]
@@ -180,7 +184,7 @@ class Overview(Panel):
             np.c_[beats.columns["family"][rows] > 0, self._ruler.x(beats.times_s[rows]), ys].round(), axis=0
         )
         colours = [self.theme.violet if other else self.theme.trace for other in dots[:, 0]]
-        self._points.set(x=dots[:, 1], y=dots[:, 2], fill_color=colours)
+        self._points.set(x=dots[:, 1], y=dots[:, 2], fill_color=colours, size=[1.4 + self._mark_px(rows)] * len(dots))
         return low, high
 
     def _burden_at(self, times_s: Floats) -> Floats:
@@ -204,12 +208,14 @@ class Overview(Panel):
 
     def _draw_bars(self, rows: Integers) -> None:
         run, ruler, theme = self._run, self._ruler, self.theme
+        width = self._mark_px(rows)
         bars: list[tuple[float, float, float, float, str]] = []
         for verdict, (foot, top) in _VERDICT_BANDS.items():
             times_s = run.beats.times_s[rows[run.beats.columns["late_verdict"][rows] == verdict]]
             heights = (self._y("verdicts", foot), self._y("verdicts", top))
             bars += [
-                (x - 0.5, x + 0.5, *heights, theme.verdict_colour(verdict)) for x in np.unique(ruler.x(times_s).round())
+                (x - 0.5, x - 0.5 + width, *heights, theme.verdict_colour(verdict))
+                for x in np.unique(ruler.x(times_s).round())
             ]
         spans = [
             (fault.start_s, fault.stop_s, self._y("leads", 0), self._y("leads", 1), self._fault_colour(fault.state))

@@ -28,10 +28,14 @@ def stretch_name(stretch: Stretch) -> str:
     return stretch.run.name + ("" if whole else f", {clock(stretch.span_s[0])} to {clock(stretch.span_s[1])}")
 
 
+def saecg_verdicts(pair: Pair) -> str:
+    sides = {"A": pair.a.saecg, "B": pair.b.saecg}
+    return ", ".join(f"{side} {'unavailable' if saecg is None else saecg.verdict}" for side, saecg in sides.items())
+
+
 def table_rows(pair: Pair) -> list[list[str]]:
     """Each figure's title, A, B, and B less A."""
-    verdicts = ("–" if each.saecg is None else str(each.saecg.verdict) for each in (pair.a, pair.b))
-    rows = [["Averaged ECG: late potentials", *verdicts, ""]]
+    rows = []
     for each in pair.figures:
         a, b = (round(value, each.digits) for value in (each.a, each.b))
         cells = [figure_text(value, digits=each.digits) for value in (a, b, b - a)]
@@ -97,6 +101,7 @@ class PairPanels:
         size.caption = Caption(note=f"{pair.a.average.n_beats} and {pair.b.average.n_beats} beats")
         with saecg.explaining():
             saecg.show([_filtered_qrs(each) for each in (pair.a, pair.b)], _SAECG_SPAN_MS)
+            saecg.caption = Caption(remark=f"Late potentials: {saecg_verdicts(pair)}.")
         likeness = CorrelationCurve(self._displays["b"])
         with likeness.explaining():
             likeness.show(times_ms[1], replace(required(pair.comparison, pair.unlike), reference=""), span_ms)
