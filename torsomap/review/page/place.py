@@ -76,6 +76,9 @@ def _stops(run: StoredRun) -> dict[str, tuple[str, Floats]]:
         "late": ("Late potential", times_s[columns["late_verdict"] == Verdict.PRESENT]),
         "indeterminate": ("Indeterminate beat", times_s[columns["late_verdict"] == Verdict.INDETERMINATE]),
     }
+    numbers = np.unique(columns["late_number"][np.isfinite(columns["late_number"])])
+    for number in numbers if len(numbers) > 1 else ():
+        stops[f"late:{number:.0f}"] = (f"Late potential {number:.0f}", times_s[columns["late_number"] == number])
     for family in np.unique(columns["family"]).tolist():
         stops[f"family:{family}"] = (f"Beat of family {family}", times_s[columns["family"] == family])
     troubles_s = [fault.start_s for fault in events.faults] + [gap.time_s for gap in events.gaps]
