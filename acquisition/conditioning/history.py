@@ -57,8 +57,8 @@ class History:
 
     def __init__(self, info: StreamInfo) -> None:
         self._rows = slice(None) if info.n_leads == len(info.channels) else info.lead_rows
-        self._scale = np.array([[lead.scale] for lead in info.leads], np.float32)
-        self._offset = np.array([[lead.offset] for lead in info.leads], np.float32)
+        self._scale = np.array([[lead.scale] for lead in info.leads], np.float64)
+        self._offset = np.array([[lead.offset] for lead in info.leads], np.float64)
         self._rails = np.array([lead.rails or (-np.inf, np.inf) for lead in info.leads], np.float64)
         self._inner_rails = self._rails[:, 0].max(), self._rails[:, 1].min()
         self._potentials = Ring(info.n_leads, info.samples_in(KEPT_MS))
@@ -90,9 +90,10 @@ class History:
         """``(n_channels, n)`` counts to ``(n_leads, n)`` float32 microvolts and their faults, None if there is none."""
         counts = counts[self._rows]
         with np.errstate(over="ignore", invalid="ignore"):
-            potentials_uv = counts.astype(np.float32, order="C")
-            potentials_uv *= self._scale
-            potentials_uv += self._offset
+            # Rounded once, so that a file's counts and the same signal in microvolts give the same results.
+            exact_uv = counts * self._scale
+            exact_uv += self._offset
+            potentials_uv = exact_uv.astype(np.float32, order="C")
         clear_of_rails = self._inner_rails[0] < counts.min() and counts.max() < self._inner_rails[1]
         if clear_of_rails and (counts.dtype.kind != "f" or np.isfinite(potentials_uv).all()):
             return potentials_uv, None

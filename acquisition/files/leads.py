@@ -44,6 +44,11 @@ def apply_labels(path: Path, signals: Signals, labels: object, layout: Layout | 
 def align_numbering(path: Path, signals: Signals, layout: Layout) -> Signals:
     """Channels 0 to 31 are a layout's electrodes 1 to 32, and the other way round. By label, each would be one off."""
     (prefix, own), (layout_prefix, placed) = _series([c.label for c in signals.channels]), _series(layout.labels)
+    if layout.by_order and own and len(own) != len(placed):
+        raise InputError(
+            f"The layout {layout.name} has {len(placed)} points without labels, and {path} has {len(own)} numbered "
+            "channels, so they cannot be paired. Give a layout with labels, or with one point for each channel."
+        )
     if not own or not placed or {min(own), min(placed)} != {0, 1}:
         return signals
     shift = min(placed) - min(own)

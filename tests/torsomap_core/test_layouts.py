@@ -65,6 +65,10 @@ def test_a_damaged_layout_is_read_or_refused(tmp_path):
         ("Vest 2\n\n" + CLEAN.replace("label,x_mm", "Name,X (mm)") + "\n,,,\n", "utf-8"),
         (CLEAN.partition("\n")[2], "utf-8"),
         (CLEAN + "RL,,,\n", "utf-8"),
+        (CLEAN + "Total,0.5,0,20\n", "utf-8"),
+        ("# unit: cm\nA1,11.05,0,0\nA2,0,16,-2\nA3,-11,0,4\nA4,0,-16,0\n", "utf-8"),
+        ("name,x,y,z\nA1,.1105,0,0\nA2,0,.16,-.02\nA3,-.11,0,.04\nA4,0,-.16,0\n", "utf-8"),
+        (f"label,x_in,y_mm,z_mm\nA1,{110.5 / 25.4},0,0\nA2,0,160,-20\nA3,{-110 / 25.4},0,40\nA4,0,-160,0\n", "utf-8"),
         ("z_cm,y_cm,x_cm,label\n0,0,11.05,A1\n-2,16,0,A2\n4,0,-11,A3\n0,-16,0,A4\n", "utf-8"),
     ],
 )
@@ -77,8 +81,8 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("label,x,y,z\nA,11,0,0\nB,0,16,-2\nC,-11,0,4\nD,0,-16,0\n", "in centimetres.*x_cm"),
-        ("label,x,y,z\nA,.11,0,0\nB,0,.16,0\nC,-.11,0,0\nD,0,-.16,0\n", "in metres.*x_m"),
+        ("label,x,y,z\nA,11,0,0\nB,0,16,-2\nC,-11,0,4\nD,0,-16,0\n", "in centimetres or inches.*x_cm.*x_in"),
+        ("label,x,y,z\nA,.03,0,0\nB,0,.04,0\nC,-.03,0,0\nD,0,-.04,0\n", "in metres.*x_m"),
         (CLEAN.replace("160", "16000"), "more than a body"),
         (CLEAN.replace("160", "1e308"), "line 3, has an impossible coordinate"),
         pytest.param(CLEAN + "A5,1,2,3\n" * 4096, "over 4096 rows", id="too long"),
@@ -165,7 +169,7 @@ def test_the_octahedral_layout_unfolds_to_a_regular_lattice():
 def test_no_map_is_drawn_where_there_are_no_electrodes():
     covered = project(stream("grid32"), "octahedron").covered
     assert covered[len(covered) // 2, len(covered) // 2] and not covered[0, 0]
-    with pytest.raises(UnavailableError, match="--layout"):
+    with pytest.raises(UnavailableError, match="need electrode positions"):
         project(labelled(["A", "B"]))
     with pytest.raises(UnavailableError, match="there are 2"):
         project(stream("spiral2"))

@@ -28,6 +28,8 @@ def test_later_layers_override_single_settings_of_the_file(tmp_path):
         ("[source]\nrate_hz = -1", r"source\.rate_hz = -1: .*greater than 0"),
         ("[source]\nrate_hz = nan", r"source\.rate_hz = nan"),
         ("[bus]\nacquisition = 'ward'", "tcp://HOST:PORT"),
+        ("[source]\nspeed =\u00a02", "line 2.*no-break space"),
+        ("[source]\nunit = \u201cuV\u201d", "line 2.*left double quotation mark"),
         ("[source\n", r"not valid TOML.*line 1"),
         pytest.param("a = " + "[" * 5000, "nested too deep", id="deep"),
         pytest.param("a = " + "9" * 5000, "number too long", id="long"),
@@ -37,6 +39,16 @@ def test_a_bad_setting_is_named_with_its_file(tmp_path, text, cause):
     (path := tmp_path / "lab.toml").write_text(text)
     with pytest.raises(InputError, match=rf"lab\.toml.*{cause}"):
         load_settings(path)
+
+
+@pytest.mark.parametrize(
+    ("typed", "labels"), [("E5", ("E5",)), ("E5, E6", ("E5", "E6")), ("5", ("5",)), ("[5, 'a,b']", ("5", "a,b"))]
+)
+def test_a_list_of_labels_may_be_typed_plainly(typed, labels):
+    assert (
+        load_settings(None, parse_assignments([f"conditioning.exclude={typed}"], "--set")).conditioning.exclude
+        == labels
+    )
 
 
 def test_the_hearts_torso_serves_the_dipoles_unless_they_have_their_own():

@@ -1,11 +1,11 @@
 """What a run's frames add up to: ``summary.json`` and the events."""
 
 import math
-import re
 from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from torsomap.results.reasons import Reasons
 from torsomap.results.spread import Spreads
 from torsomap.version import VERSION
 from torsomap_core.doubts import DoubtLog, as_record
@@ -57,7 +57,7 @@ class Summary:
         self._failures: dict[str, tuple[str, ...]] = {}
         self._incidents: list[dict[str, Any]] = []
         self._gap_samples = 0
-        self._reasons: Counter[str] = Counter()
+        self._reasons = Reasons()
 
     @property
     def last(self) -> dict[str, Any]:
@@ -84,7 +84,7 @@ class Summary:
                 self._spreads.add(frame)
                 self._verdicts.setdefault(frame.family, Counter())[frame.late.verdict] += 1
                 if frame.late.verdict is Verdict.INDETERMINATE:
-                    self._reasons[re.sub(r"\d+(\.\d+)?(?= uV)", "N", frame.late.reason)] += 1
+                    self._reasons.add(frame.late.reason)
             case Beat() if self._shapes.is_new(frame):  # its number may have been another shape's until now
                 if frame.family in self._verdicts:
                     text = f"family {frame.family} is another shape from here on"
@@ -136,7 +136,7 @@ class Summary:
             "conditioning": self._leads and self._leads.conditioning,
             "n_components": components and int(components.signal_rank),
             "late": _burden(verdicts),
-            "indeterminate_reasons": dict(self._reasons.most_common(_REASONS_KEPT)),
+            "indeterminate_reasons": self._reasons.most_common(_REASONS_KEPT),
             "families": {str(family): _burden(counts) for family, counts in sorted(self._verdicts.items())},
             "saecg": _saecg(self._last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
             "measures": self._spreads.as_dict(),

@@ -34,7 +34,7 @@ LAYOUT_NAMES = (
 
 
 def load_layout(name_or_csv: str | Path) -> Layout:
-    """A built-in layout by its name, or the user's own from a table of ``label,x_mm,y_mm,z_mm``."""
+    """A built-in layout by its name, or the user's own from a table of ``label,x_mm,y_mm,z_mm``, .elc, .xyz or .pts."""
     if isinstance(name_or_csv, str) and (built_in := _built_in(name_or_csv)):
         return built_in
     if not os.path.isfile(name_or_csv):  # noqa: PTH113 - unlike Path.is_file, it takes any text
@@ -42,9 +42,9 @@ def load_layout(name_or_csv: str | Path) -> Layout:
             f"The layout {name_or_csv} is neither a file nor a built-in name. Give a CSV of label,x_mm,y_mm,z_mm, or "
             f"one of {', '.join(LAYOUT_NAMES)}, or spiral1 to spiral{MAX_LEADS}."
         )
-    from torsomap_core.layouts.table import read_layout
+    from torsomap_core.layouts.files import read_layout_file
 
-    return read_layout(Path(name_or_csv))
+    return read_layout_file(Path(name_or_csv))
 
 
 def is_built_in(name: str) -> bool:

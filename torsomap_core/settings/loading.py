@@ -1,7 +1,9 @@
 """Settings from TOML files and from the command line, with errors that name the setting."""
 
 import difflib
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
@@ -18,12 +20,25 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, str(error))}") from None
     except (ValueError, RecursionError):
         raise InputError(f"{path} holds a number too long, or lists nested too deep, to read. Correct it.") from None
+
+
+def _toml_remedy(text: str, complaint: str) -> str:
+    """Text pasted from a page or a word processor has characters that only look like the plain ones."""
+    place = re.search(r"line (\d+), column (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip("\n").rpartition("\n")[2]
+    rest = line[int(place[2]) - 1 :].partition("#")[0] if place else line
+    odd = next((character for character in rest if not (character.isascii() or character.isalnum())), None)
+    if odd is None:
+        return "Correct that line."
+    name = unicodedata.name(odd, "control character").lower()
+    return f"That line has a {name} (U+{ord(odd):04X}). Type a plain space, quote or sign in its place."
 
 
 def validate(model: type[Model], values: Mapping[str, Any], origin: str) -> Model:

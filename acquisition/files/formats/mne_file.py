@@ -1,6 +1,8 @@
 """Whatever else MNE-Python reads, if that extra is installed, and its ``Raw`` in memory."""
 
+import gzip
 import logging
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,6 +22,7 @@ from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
 
 GAP_ANNOTATION, SEAM_ANNOTATION = "BAD_ACQ_SKIP", "EDGE boundary"
+_FIF_TAG = struct.Struct(">8xii")  # its size, and where the next is: 0 for straight after, -1 for nowhere
 _VOLT = 107  # FIFF_UNIT_V
 # The first of these types that a recording has holds its leads. MNE calls every channel of an EDF file EEG.
 _LEAD_TYPES = ("ecg", "eeg", "bio", "misc")
@@ -41,6 +44,8 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
     except UnavailableError as error:
         raise InputError(str(error)) from None
     with _refusing(path), warnings.catch_warnings(record=True, action="always") as remarks:
+        if path.name.lower().endswith((".fif", ".fif.gz")):
+            _check_fif_tags(path)
         raw = mne.io.read_raw(path, preload=False, verbose="warning")
     for remark in remarks or ():
         if remark.category is RuntimeWarning and "naming conventions" not in str(remark.message):
@@ -99,6 +104,20 @@ def describe_raw(path: Path, raw: Any) -> Contents:
             is_seam = text in (SEAM_ANNOTATION, "boundary") or (text.startswith("New Segment") and first > 0)
             markers.append(Marker(first, MarkerKind.SEAM if is_seam else MarkerKind.NOTE, text))
     return Contents((Signals(channels, rate_hz, n_samples, read, tuple(gaps), tuple(markers)),), bare=True)
+
+
+def _check_fif_tags(path: Path) -> None:
+    """MNE follows a chain of tags that leads backwards for ever, and makes room for whatever size one announces."""
+    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        at = 0
+        while len(header := file.read(_FIF_TAG.size)) == _FIF_TAG.size:
+            n_bytes, following = _FIF_TAG.unpack(header)
+            end = at + _FIF_TAG.size + n_bytes
+            if n_bytes < 0 or 0 < following < end or not (file.seek(end - 1) and file.read(1)):
+                raise ValueError(f"it is truncated or damaged at byte {at}")
+            if following < 0:
+                return
+            at = file.seek(following or end)
 
 
 @contextmanager

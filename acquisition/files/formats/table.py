@@ -155,7 +155,7 @@ def _refuse_swapped_axes(path: Path, signals: Signals) -> None:
         return
     values = signals.read(0, min(signals.n_samples, 64))
     with np.errstate(all="ignore"):
-        down, across = (np.median(np.abs(np.diff(values, axis=axis))) for axis in (1, 0))
+        down, across = (np.abs(np.nan_to_num(np.diff(values, axis=axis))).mean() for axis in (1, 0))
     if across < _SWAPPED_STEP_RATIO * down:
         raise InputError(
             f"{path} has {signals.n_samples} rows of {len(signals.channels)} values that run smoothly along each row, "

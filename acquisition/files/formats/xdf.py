@@ -44,7 +44,12 @@ class _Stream:
         self.n_channels = int(info.findtext("channel_count") or 0)
         value_format = info.findtext("channel_format") or ""
         is_known = value_format in _DTYPES or value_format == "string"
-        if not (is_known and 0 < self.n_channels <= MAX_FILE_CHANNELS and 0 <= self.rate_hz < 1e9):
+        if self.n_channels > MAX_FILE_CHANNELS:
+            raise InputError(
+                f"{spool.path}: stream {self.name} has {self.n_channels} channels; at most {MAX_FILE_CHANNELS} are "
+                "read. Record without that stream."
+            )
+        if not (is_known and self.n_channels > 0 and 0 <= self.rate_hz < 1e9):
             raise ValueError(f"stream {self.name} has an impossible channel count, rate or format")
         self.is_text = value_format == "string"
         self.dtype = np.dtype(_DTYPES.get(value_format, "u1"))
@@ -114,10 +119,12 @@ def _read_streams(file: ByteFile, files: ExitStack) -> list[_Stream]:
         stream_id, content = content[:4], content[4:]
         if chunk.tag == STREAM_HEADER and stream_id in streams:
             raise ValueError("two of its streams have the same number")
-        if chunk.tag == STREAM_HEADER and len(streams) < _MAX_STREAMS:
+        if chunk.tag == STREAM_HEADER and len(streams) == _MAX_STREAMS:
+            raise InputError(f"{file.path} has over {_MAX_STREAMS} streams, more than are read. Record fewer.")
+        if chunk.tag == STREAM_HEADER:
             streams[stream_id] = _Stream(content, open_spool(file.path, files))
         elif stream_id not in streams:
-            raise ValueError(f"a chunk belongs to none of its first {_MAX_STREAMS} streams")
+            raise ValueError("a chunk belongs to none of its streams")
         elif chunk.tag == SAMPLES:
             streams[stream_id].add_samples(content)
         else:

@@ -50,6 +50,11 @@ def to_indices(numbers: NDArray[Any] | Sequence[float]) -> Integers:
     return values.astype(np.int64)
 
 
+def from_first_point(faces: Integers) -> Integers:
+    """Faces that count their points from 1, or from 0 if they name a point 0, as indices."""
+    return faces if (faces == 0).any() else faces - 1
+
+
 def polygon_mesh(points: Floats, corners: Integers, sizes: Integers) -> Mesh:
     """Polygons of ``sizes`` corners each, listed end to end in ``corners``, cut into fans of triangles."""
     if np.any(sizes < 3) or sizes.sum() != len(corners):

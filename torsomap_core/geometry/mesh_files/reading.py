@@ -9,6 +9,7 @@ import numpy as np
 from torsomap_core.errors import InputError
 from torsomap_core.geometry.closure import closed_surface
 from torsomap_core.geometry.mesh import Mesh
+from torsomap_core.geometry.mesh_files.matlab import parse_mat
 from torsomap_core.geometry.mesh_files.parsing import MAX_POINTS, MAX_TRIANGLES, MeshError, TooFineError, require_few
 from torsomap_core.geometry.mesh_files.ply import parse_ply
 from torsomap_core.geometry.mesh_files.stl import parse_stl
@@ -21,14 +22,14 @@ MAX_MESH_BYTES = 64_000_000
 _DECIMATE = "Decimate it: a few thousand points suffice."
 _SIZES_MM = (10.0, 3000.0)  # from a small animal's heart to a whole body
 _TEXT_PARSERS = {".obj": parse_obj, ".tri": parse_tri}
-_BYTE_PARSERS = {".stl": parse_stl, ".ply": parse_ply, ".vtk": parse_vtk}
+_BYTE_PARSERS = {".stl": parse_stl, ".ply": parse_ply, ".vtk": parse_vtk, ".mat": parse_mat}
 _MAP3D = (".pts", ".fac")
 
 _log = logging.getLogger(__name__)
 
 
 def read_mesh(path: str | Path, *, unit: str = "mm") -> Mesh:
-    """An OBJ, STL, PLY, legacy VTK, map3d (either of its .pts and .fac) or ECGSIM .tri surface, wound outwards.
+    """An OBJ, STL, PLY, legacy VTK, MAT, map3d (.pts with .fac) or ECGSIM .tri surface, wound outwards.
 
     Every point of the file is kept, in the file's order. ``unit`` (mm, cm or m) is that of the file's coordinates.
     """
@@ -60,6 +61,8 @@ def read_mesh(path: str | Path, *, unit: str = "mm") -> Mesh:
 
 def _parse(path: Path) -> Mesh:
     suffix = path.suffix.lower()
+    if suffix == ".tri" and _small(path).read_bytes().startswith(b";;mbf"):
+        raise InputError(f"{path} is in ECGSIM's binary format, which is not read. Save it as text, with savetri.")
     if suffix in _TEXT_PARSERS:
         return _TEXT_PARSERS[suffix](read_text(_small(path)))
     if suffix in _BYTE_PARSERS:

@@ -12,6 +12,7 @@ from torsomap_core.geometry.mesh_files.parsing import (
     MAX_POINTS,
     MAX_TRIANGLES,
     MeshError,
+    from_first_point,
     polygon_mesh,
     require_few,
     to_count,
@@ -55,16 +56,23 @@ def parse_obj(text: str) -> Mesh:
 
 
 def parse_map3d(points_text: str, faces_text: str) -> Mesh:
-    """Faces count their points from 1. A fourth column, map3d's group number, is ignored."""
-    point_lines = list(islice(_lines(points_text), MAX_POINTS + 1))
-    face_lines = list(islice(_lines(faces_text), MAX_TRIANGLES + 1))
+    """Faces count their points from 1 or 0. A fourth column, map3d's group number, is ignored."""
+    point_lines = _without_count(list(islice(_lines(points_text), MAX_POINTS + 2)))
+    face_lines = _without_count(list(islice(_lines(faces_text), MAX_TRIANGLES + 2)))
     require_few(n_points=len(point_lines), n_triangles=len(face_lines))
     points = _columns(point_lines, 0, "a point in the .pts file")
-    return Mesh(points, to_indices(_columns(face_lines, 0, "a face in the .fac file")) - 1)
+    return Mesh(points, from_first_point(to_indices(_columns(face_lines, 0, "a face in the .fac file"))))
+
+
+def _without_count(lines: list[_Line]) -> list[_Line]:
+    return lines[1:] if lines and lines[0][1] == [str(len(lines) - 1)] else lines
 
 
 def parse_tri(text: str) -> Mesh:
-    """A count and numbered points, then a count and numbered triangles, all from 1."""
+    """A count and numbered points, then a count and numbered triangles, then any notes.
+
+    Triangles name points by their numbers, which may come in any order. Their own numbers mean nothing.
+    """
     lines = _lines(text)
     parts = []
     for what in ("point", "triangle"):
@@ -73,10 +81,13 @@ def parse_tri(text: str) -> Mesh:
         listed = list(islice(lines, count))
         if len(listed) < count:
             raise MeshError(f"it declares {count} {what}s, more than it holds")
-        parts.append(_columns(listed, 1, f"a numbered {what}", exact=True))
-        for expected, (number, words) in enumerate(listed, start=1):
-            if to_count(words[0]) != expected:
-                raise MeshError(f"line {number} is numbered {words[0]}, where {what} {expected} should be")
-    if extra := next(lines, None):
+        parts.append(
+            (_columns(listed, 1, f"a numbered {what}", exact=True), [to_count(words[0]) for _, words in listed])
+        )
+    if (extra := next(lines, None)) and len(extra[1]) == 4 and all(word.isdigit() for word in extra[1]):
         raise MeshError(f"it goes on at line {extra[0]}, after the triangles that it declares")
-    return Mesh(parts[0], to_indices(parts[1]) - 1)
+    (points, numbers), (corners, _) = parts
+    first = min([1, *numbers])
+    if absent := set(range(first, first + len(numbers))) - set(numbers):
+        raise MeshError(f"none of its {len(numbers)} points is numbered {min(absent)}")
+    return Mesh(points[np.argsort(numbers)], to_indices(corners) - first)
