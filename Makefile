@@ -1,6 +1,6 @@
-PYTHON ?= python3
+PYTHON ?= $(if $(filter Windows_NT,$(OS)),python,python3)
 VENV := .venv
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PACKAGES := torsomap torsomap_core acquisition hardware_sim processing dashboard
 # Options for the demo or for pytest: make demo ARGS="--leads 64"
 ARGS ?=
@@ -21,16 +21,16 @@ lint: $(VENV)/test.installed
 
 install: $(VENV)/product.installed
 
-$(BIN)/pip:
+$(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "torsomap needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/product.installed: pyproject.toml | $(BIN)/pip
+$(VENV)/product.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --editable .
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@
 
-$(VENV)/test.installed: pyproject.toml | $(BIN)/pip
+$(VENV)/test.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --editable '.[test]'
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@ $(VENV)/product.installed

@@ -33,6 +33,9 @@ class _Line:
         self._out = os.dup(1)
         os.dup2(2, 1)  # whatever a library prints must not pass for a report
         self._in = os.fdopen(os.dup(0), "rb", buffering=0)
+        # On Windows, a library that looks at standard input as it loads would wait for ever behind our reading thread.
+        with Path(os.devnull).open("rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
 
     def await_orders(self) -> dict[str, Any] | None:
         line = self._in.readline()
@@ -40,7 +43,7 @@ class _Line:
         return dict(json.loads(line)) if line else None
 
     def say(self, **report: Any) -> None:
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             os.write(self._out, json.dumps(report).encode() + b"\n")
 
     def show_life(self, healthy: Callable[[], bool]) -> None:
