@@ -7,6 +7,7 @@ from functools import partial
 from typing import TypeAlias
 
 from acquisition.beats.overruling import Overruling
+from acquisition.conditioning.calibrating import Calibrator
 from acquisition.files.lead_states import LeadStates
 from acquisition.pipeline import Conditioned, Conditioner
 from torsomap_core.frames.beats import NEVER_RESET, Average, Beat, Cycle
@@ -24,6 +25,8 @@ _log = logging.getLogger(__name__)
 
 class RecoveringConditioner:
     """A ``Conditioner`` whose beats keep their count, and whose leads their states, across a new start.
+
+    The settings' calibration is applied here, before it.
 
     ``alarm`` says what is wrong now. ``n_failed_samples`` were not analysed; each such stretch is given as a ``Gap``.
     """
@@ -54,6 +57,7 @@ class RecoveringConditioner:
             mark_repair=mark_repair,
         )
         self._conditioner = self._build()
+        self._calibrator = None if settings.calibration is None else Calibrator(info, settings.calibration)
         self._reset_sample = self._inherited_reset_sample = reset_sample
         self._lead_states = LeadStates()
         self._hole: Gap | None = None  # grows while there is no working conditioner
@@ -70,6 +74,10 @@ class RecoveringConditioner:
 
     def stream(self, event: SourceEvent) -> Iterator[Recovered]:
         """As ``Conditioner.stream``, but it raises nothing."""
+        for corrected in [event] if self._calibrator is None else self._calibrator.push(event):
+            yield from self._stream(corrected)
+
+    def _stream(self, event: SourceEvent) -> Iterator[Recovered]:
         if isinstance(event, Marker):
             self._note(event)
         elif self._hole is not None and isinstance(event, Gap):  # which is counted as lost, and not here again
@@ -84,6 +92,8 @@ class RecoveringConditioner:
             self._count(event)
 
     def flush(self) -> Iterator[Recovered]:
+        for held in [] if self._calibrator is None else self._calibrator.flush():
+            yield from self._stream(held)
         if self._hole is None:
             yield from self._attempt(self._conditioner.flush, self._next_sample)
         yield from self._end_hole()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from acquisition.conditioning.calibrating import calibrated
 from acquisition.files.recording import Recording
 from acquisition.pipeline import Conditioner
 from acquisition.whole_beats import LONGEST_SINGLE_BEAT_S, included_leads, is_single_beat, mended_single_beat
@@ -33,6 +34,7 @@ def skin_blocks(recording: Recording, settings: Settings, *, conditioned: bool) 
     if not conditioned and is_single_beat(recording):
         yield _block(*mended_single_beat(recording, settings)[:2])
         return
+    recording = calibrated(recording, settings.conditioning.calibration)
     if not conditioned:
         for first in range(start, stop, size):
             recorded_uv = info.leads_uv(recording.read(first, min(first + size, stop)))

@@ -8,6 +8,7 @@ import numpy as np
 from acquisition.beats.qrs_limits import qrs_limits
 from acquisition.beats.shape import Shaper
 from acquisition.beats.waves import find_waves
+from acquisition.conditioning.calibrating import calibrated
 from acquisition.files.opening import open_recording
 from acquisition.files.recording import Recording
 from acquisition.pipeline import Conditioner
@@ -64,7 +65,9 @@ def whole_beats(
         )
     conditioner = Conditioner(info, settings.conditioning, with_samples=False)
     standing: Sequence[Doubt] = ()
-    for event in recording.events(start, stop, info.samples_in(_BLOCK_MS)):
+    for event in calibrated(recording, settings.conditioning.calibration).events(
+        start, stop, info.samples_in(_BLOCK_MS)
+    ):
         for frame in conditioner.push(event):
             if isinstance(frame, Cycle | Average):
                 yield frame
@@ -78,7 +81,9 @@ def mended_single_beat(recording: Recording, settings: Settings) -> tuple[Floats
     """Its ``(n_leads, n_samples)`` after any repair, the leads neither excluded nor miswired, and the doubts."""
     info, chosen = recording.info, settings.conditioning
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
-    potentials_uv = rewired(info, chosen.rewire, info.leads_uv(recording.read(start, stop)))
+    potentials_uv = rewired(
+        info, chosen.rewire, info.leads_uv(calibrated(recording, settings.conditioning.calibration).read(start, stop))
+    )
     included = included_leads(info, (*chosen.exclude, *recording.excluded_at(start)))
     good = included & _is_sound(potentials_uv)
     if not good.any() or stop - start < 4 * info.samples_in(_LEVEL_MS):

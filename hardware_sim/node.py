@@ -7,10 +7,10 @@ from pathlib import Path
 
 from hardware_sim.devices.player import Player
 from hardware_sim.devices.transmitter import LinkReport
-from hardware_sim.lead_faults import FaultyFeed
 from hardware_sim.scenario import Scenario
 from hardware_sim.subject import Subject
 from hardware_sim.truth import write_account
+from hardware_sim.wiring_up import wire_up
 from torsomap_core.bus.publisher import Publisher
 from torsomap_core.errors import InputError
 from torsomap_core.frames.status import Action, Command, SimulatorStatus
@@ -27,8 +27,7 @@ class SimulatorNode:
     def __init__(self, scenario: Scenario, bus: BusSettings | None = None) -> None:
         self._scenario, self._bus = scenario, bus
         self.subject = Subject(scenario.subject)
-        feed = FaultyFeed(self.subject, scenario.lead_faults, scenario.subject.seed)
-        self._player = Player(feed, scenario.link, scenario.link_faults)
+        self._player = Player(wire_up(self.subject, scenario), scenario.link, scenario.link_faults)
 
     @property
     def source(self) -> SourceSettings:

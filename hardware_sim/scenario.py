@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from hardware_sim.amplifier_settings import AmplifierSettings, SignalSettings
 from hardware_sim.devices.settings import LinkFault, LinkSettings
 from hardware_sim.lead_faults import LeadFault
 from hardware_sim.settings import SubjectSettings
@@ -45,6 +46,8 @@ class Scenario(SettingsGroup):
     link: LinkSettings = LinkSettings()
     link_faults: tuple[LinkFault, ...] = ()
     limits: Limits = Limits()
+    amplifier: AmplifierSettings | None = None
+    signals: tuple[SignalSettings, ...] = ()  # in place of the subject, one after another
 
     @field_validator("format_version")
     @classmethod

@@ -31,6 +31,7 @@ COMMANDS = (
     "dashboard",
     "simulate",
     "bench",
+    "qualify",
     "repair",
     "export",
     "probe",

@@ -73,7 +73,9 @@ def _alarm_share(summary: Mapping[str, Any]) -> float:
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
     for name, value in settings.items():
-        if isinstance(value, Mapping):
+        if name == "calibration" and value:  # its figures are in summary.json
+            yield prefix + name, f"{len(value['labels'])} channels"
+        elif isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
         elif value not in (None, "", []):
             yield prefix + name, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

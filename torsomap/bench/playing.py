@@ -3,7 +3,7 @@
 import logging
 import shlex
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -13,11 +13,11 @@ from acquisition.sources.axis import SampleAxis
 from hardware_sim.devices.player import Player
 from hardware_sim.devices.transmitter import LinkReport
 from hardware_sim.feed import Feed
-from hardware_sim.lead_faults import FaultyFeed
 from hardware_sim.node import SimulatorNode
 from hardware_sim.scenario import Scenario
 from hardware_sim.subject import Subject
 from hardware_sim.truth import write_account
+from hardware_sim.wiring_up import wire_up
 from torsomap.bench.recording_feed import RecordingFeed
 from torsomap.results.folder import make_folder
 from torsomap_core.errors import InputError
@@ -33,7 +33,7 @@ def play_subject(scenario: Scenario, bus: BusSettings, truth: Path | None, stop:
     if truth is not None:
         _require_new(truth)
     node = SimulatorNode(scenario, bus)
-    _announce(node.source)
+    _announce(node.source, "qualify --out qualified" if scenario.signals else "run")
     node.run(stop)
     if truth is not None:
         node.write_truth(truth)
@@ -52,12 +52,14 @@ def play_recording(source: SourceSettings, scenario: Scenario, stop: threading.E
         return player.report
 
 
-def write_subject(scenario: Scenario, folder: Path, stop: threading.Event) -> Path:
-    """A BDF+ recording in ``folder``, with its layout and its truth beside it."""
-    if scenario.subject.seconds is None:
+def write_subject(
+    scenario: Scenario, folder: Path, stop: threading.Event, progress: Callable[[float], object] | None = None
+) -> Path:
+    """A BDF+ recording in ``folder``, with its layout and its truth beside it. ``progress`` gets seconds."""
+    if scenario.subject.seconds is None and not scenario.signals:
         raise InputError("A file needs an end. Give --seconds, or seconds under [subject] in the scenario.")
     subject = Subject(scenario.subject)
-    path, n_samples = _write(FaultyFeed(subject, scenario.lead_faults, scenario.subject.seed), scenario, folder, stop)
+    path, n_samples = _write(wire_up(subject, scenario), scenario, folder, stop, progress)
     subject.write_truth(truth_beside(path))
     write_account(truth_beside(path), scenario.model_dump(mode="json"), n_samples)
     return path
@@ -82,10 +84,16 @@ def _recording_feed(source: SourceSettings, scenario: Scenario) -> Iterator[Feed
         limit = None if seconds is None else round(seconds * recording.info.rate_hz)
         start, stop = recording.sample_range(source.start_s, source.stop_s)
         feed = RecordingFeed(recording, start, stop, loop=source.loop, limit=limit)
-        yield FaultyFeed(feed, scenario.lead_faults, scenario.subject.seed)
+        yield wire_up(feed, scenario)
 
 
-def _write(feed: Feed, scenario: Scenario, folder: Path, stop: threading.Event) -> tuple[Path, int]:
+def _write(
+    feed: Feed,
+    scenario: Scenario,
+    folder: Path,
+    stop: threading.Event,
+    progress: Callable[[float], object] | None = None,
+) -> tuple[Path, int]:
     if scenario.link_faults:
         _log.warning("A file has no link, so the scenario's link faults are left out.")
     make_folder(folder)
@@ -94,6 +102,8 @@ def _write(feed: Feed, scenario: Scenario, folder: Path, stop: threading.Event) 
         while not stop.is_set() and (conversion := feed.read(_WRITE_SAMPLES)).counts.size:
             for event in axis.block(conversion.counts, conversion.lead_off):
                 file.write(event)
+            if progress is not None:
+                progress(axis.next_sample / feed.info.rate_hz)
         file.finish()
     return file.path, axis.next_sample
 
@@ -107,8 +117,8 @@ def _require_new(truth: Path) -> None:
     make_folder(truth.parent)
 
 
-def _announce(source: SourceSettings) -> None:
-    words = ["torsomap", "run", "--source", source.address]
+def _announce(source: SourceSettings, command: str = "run") -> None:
+    words = ["torsomap", *command.split(), "--source", source.address]
     flags = {"--layout": source.layout, "--rate": source.rate_hz, "--unit": source.unit, "--baud": source.baud}
     for flag, value in flags.items():
         words += [] if value is None else [flag, str(value)]

@@ -57,10 +57,13 @@ def score(
         for index, found in pairs.items()
         if true_s[index, 0] >= limits.settle_s
     ]
+    beat_counts = f"of {sum(in_view)} scored"
+    if n_unseen := len(truth) - sum(in_view):
+        beat_counts += f"; {n_unseen} more lie within {limits.guard_s:g} s of lost samples, or at the very end"
     unplayed = round((scenario.subject.seconds or 0) * rate_hz) - n_played
     return [
         Check("samples not played", unplayed, 0, f"{end_s:g} s played"),
-        Check("beats missed", len(missed_s), limits.max_missed_beats, f"of {sum(in_view)} scored{_at(missed_s)}"),
+        Check("beats missed", len(missed_s), limits.max_missed_beats, beat_counts + _at(missed_s, "; missed")),
         Check(
             "beats invented", len(false_s), limits.max_false_beats, f"of {len(outcome.qrs_s)} reported{_at(false_s)}"
         ),
@@ -84,19 +87,28 @@ def match_beats(true_s: Floats, found_s: Floats) -> dict[int, int]:
 def _verdict_checks(judged: list[tuple[bool, str, bool]], limits: Limits, unavailable: str | None) -> Iterator[Check]:
     """Next to a gap a beat may go without a verdict, but not with a wrong one."""
 
-    def share(name: str, verdicts: list[str], counted: Verdict, limit: float, is_floor: bool = False) -> Check:
+    def share(
+        name: str, verdicts: list[str], which: str, counted: Verdict, limit: float, is_floor: bool = False
+    ) -> Check:
         n_counted = verdicts.count(counted)
-        detail = unavailable or f"{n_counted} of {len(verdicts)}"
+        detail = unavailable or f"{n_counted} {counted} of {len(verdicts)} {which}, from {limits.settle_s:g} s on"
         return Check(name, n_counted / len(verdicts) if verdicts else None, limit, detail, is_floor)
 
     late_in_view = [verdict for late, verdict, in_view in judged if late and in_view]
-    yield share("late potentials found", late_in_view, Verdict.PRESENT, limits.min_late_found, is_floor=True)
+    yield share(
+        "late potentials found",
+        late_in_view,
+        "scored beats with one",
+        Verdict.PRESENT,
+        limits.min_late_found,
+        is_floor=True,
+    )
     with_late = [verdict for late, verdict, _ in judged if late and not unavailable]
-    yield share("late potentials denied", with_late, Verdict.ABSENT, limits.max_late_denied)
+    yield share("late potentials denied", with_late, "beats with one", Verdict.ABSENT, limits.max_late_denied)
     without = [verdict for late, verdict, _ in judged if not (late or unavailable)]
-    yield share("false late potentials", without, Verdict.PRESENT, limits.max_false_late)
+    yield share("false late potentials", without, "beats without one", Verdict.PRESENT, limits.max_false_late)
     could_judge = [verdict for _, verdict, in_view in judged if in_view and not unavailable]
-    yield share("indeterminate verdicts", could_judge, Verdict.INDETERMINATE, limits.max_indeterminate)
+    yield share("indeterminate verdicts", could_judge, "scored beats", Verdict.INDETERMINATE, limits.max_indeterminate)
 
 
 def _lead_checks(
@@ -119,7 +131,7 @@ def _lead_checks(
     missed = [
         f"{label} {fault.kind}" for label, fault in faulty if not any(explains(label, fault, spell) for spell in spells)
     ]
-    detail = f"of {len(faulty)}" + (f": {_some(missed)}" if missed else "")
+    detail = f"of {len(faulty)} faults" + (f": {_some(missed)}" if missed else "")
     yield Check("faulty leads missed", len(missed) if faulty else None, limits.max_missed_leads, detail)
     false = {
         spell.label: f"{spell.label} {spell.state} at {spell.start_s:.1f} s" for spell in spells if is_false(spell)
@@ -132,15 +144,22 @@ def _link_checks(link: Mapping[str, int], outcome: Outcome, limits: Limits) -> I
     reported, caused = summary["lost_samples"], link["lost_samples"]
     detail = f"{reported} reported{' as an estimate' * summary['loss_estimated']}, {caused} caused"
     yield Check("loss misreported, samples", abs(reported - caused), limits.max_loss_error, detail)
-    yield Check("buffer overflow, samples", link["overflow_samples"], limits.max_overflow)
-    yield Check("samples not analysed", summary["unanalysed_samples"], 0)  # their beats are in a gap, so not scored
-    yield Check("beats not processed", summary["skipped_beats"], limits.max_missed_beats)
+    yield Check(
+        "buffer overflow, samples",
+        link["overflow_samples"],
+        limits.max_overflow,
+        "dropped because the driver read too slowly",
+    )
+    yield Check("samples not analysed", summary["unanalysed_samples"], 0, "recorded only; their beats are not scored")
+    yield Check(
+        "beats not processed", summary["skipped_beats"], limits.max_missed_beats, "found, but skipped to keep up"
+    )
     yield Check("sample latency p99, ms", summary["latency_ms"]["sample_p99"], limits.max_sample_p99_ms)
     yield Check("beat latency p99, ms", summary["latency_ms"]["beat_p99"], limits.max_beat_p99_ms)
 
 
-def _at(times_s: Sequence[SupportsFloat]) -> str:
-    return f"; at {_some(f'{float(time_s):.1f}' for time_s in times_s)} s" if times_s else ""
+def _at(times_s: Sequence[SupportsFloat], words: str = ";") -> str:
+    return f"{words} at {_some(f'{float(time_s):.1f}' for time_s in times_s)} s" if times_s else ""
 
 
 def _some(texts: Iterable[str]) -> str:

@@ -32,11 +32,13 @@ def analyze(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Analyse a recording at full speed."""
     from torsomap.console import print_summary, progress_bar
     from torsomap.offline import analyze_recording
     from torsomap.tuning import tune_process
+    from torsomap_core.calibration import warn_of_unused_calibration
     from torsomap_core.corrections import read_corrections
 
     tune_process()
@@ -53,8 +55,13 @@ def analyze(
     )
     whose = {"id": subject, "visit": visit, "notes": notes, "date": date, "anonymous": anonymous}
     settings = options.gather_settings(
-        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), subject=whose, source=source
+        config,
+        overrides,
+        conditioning=options.wiring_options(rewire, repair_wiring) | {"calibration": calibration},
+        subject=whose,
+        source=source,
     )
+    warn_of_unused_calibration(recording, settings.conditioning.calibration)
     corrected = () if corrections is None else read_corrections(corrections)
     with progress_bar("Analysing") as progress:
         summary = analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)

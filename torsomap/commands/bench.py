@@ -28,15 +28,21 @@ def bench(
 
     Exits with 0 if every limit is met, 3 if one is not, and 1 if the run could not be made.
     """
+    import sys
     from tempfile import TemporaryDirectory
 
     from torsomap.bench.running import all_passed, format_checks, run_bench
+    from torsomap.console import progress_bar
 
     chosen = gather_scenario(scenario, overrides, subject={"seconds": seconds, "seed": seed})
     settings = options.gather_settings(config)
-    with TemporaryDirectory(prefix="torsomap-bench-") as scratch:
+    if chosen.subject.seconds and chosen.link.paced and not offline:
+        print(f"Playing {chosen.subject.seconds:g} s in real time; --offline is quicker.", file=sys.stderr, flush=True)
+    with TemporaryDirectory(prefix="torsomap-bench-") as scratch, progress_bar("Playing") as progress:
         report = out is not None and not no_report
-        checks = run_bench(chosen, settings, out or Path(scratch), offline=offline, far_end=far_end, report=report)
+        checks = run_bench(
+            chosen, settings, out or Path(scratch), offline=offline, far_end=far_end, report=report, progress=progress
+        )
     print(format_checks(checks))
     if not all_passed(checks):
         raise typer.Exit(LIMITS_FAILED)

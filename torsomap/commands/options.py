@@ -42,6 +42,7 @@ Speed = Annotated[float | None, _option("--speed", "FACTOR", "Replay speed; 1 is
 Loop = Annotated[bool, typer.Option("--loop", help="Replay the file again and again.")]
 Baud = Annotated[int | None, _option("--baud", "BAUD", "Baud rate of a serial line.")]
 SourceOptions = Annotated[list[str] | None, _option("--option", "NAME=VALUE", "An option of this device or format.")]
+Calibration = Annotated[Path | None, _option("--calibration", "JSON", "Apply the calibration from torsomap qualify.")]
 
 Out = Annotated[Path, _option("--out", "DIR", "The folder for the results.")]
 LiveOut = Annotated[Path | None, _option("--out", "DIR", "Record, and keep the results, in this folder.")]

@@ -30,6 +30,7 @@ def run(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Run the whole chain on an amplifier or a replayed file."""
     from torsomap.console import run_and_show
@@ -51,7 +52,7 @@ def run(
     settings = options.gather_settings(
         config,
         overrides,
-        conditioning=options.wiring_options(rewire, repair_wiring),
+        conditioning=options.wiring_options(rewire, repair_wiring) | {"calibration": calibration},
         source=source_group,
         dashboard={"port": port},
         subject={"id": subject, "visit": visit, "notes": notes},

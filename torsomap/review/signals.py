@@ -17,6 +17,7 @@ from acquisition.beats.cutter import BEFORE_MS as BEAT_BEFORE_MS
 from acquisition.beats.cutter import GUARD_MS, PQ_GAP_MS
 from acquisition.beats.cycles import AFTER_MS, BEFORE_MS, LONGEST_WAIT_MS
 from acquisition.beats.waves import find_waves
+from acquisition.conditioning.calibrating import calibrated
 from acquisition.conditioning.mains import Mains, Survey
 from acquisition.conditioning.reference import Reference
 from acquisition.files.recording import Recording
@@ -49,6 +50,7 @@ class Signals:
     ) -> None:
         self._recording, self._beats, self._events = recording, beats, events
         self._info = info = recording.info
+        self._calibrated = calibrated(recording, settings.calibration)
         self._mains_hz = mains_hz
         self._removes_hum = settings.mains != "off" and mains_hz is not None
         self._reference = Reference(info, average=settings.reference == "average")
@@ -65,9 +67,9 @@ class Signals:
         self._reading = threading.Lock()
 
     def raw(self, start: int, stop: int) -> Floats:
-        """As recorded, without any repair of the wiring."""
+        """As recorded and calibrated, without any repair of the wiring."""
         with self._reading:
-            counts = self._recording.read(start, stop)
+            counts = self._calibrated.read(start, stop)
         potentials_uv = np.full((self._info.n_leads, stop - start), np.nan, dtype=np.float32)
         potentials_uv[:, max(-start, 0) :][:, : counts.shape[1]] = self._info.leads_uv(counts)
         return potentials_uv

@@ -1,9 +1,11 @@
 """Settings of conditioning: the reference, mains, which leads to leave out, and the running average."""
 
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field, field_validator
 
+from torsomap_core.calibration import Calibration, load_calibration
 from torsomap_core.rewiring import read_step, step
 from torsomap_core.settings.base import SettingsGroup
 
@@ -23,6 +25,16 @@ class ConditioningSettings(SettingsGroup):
     rewire: tuple[str, ...] = Field(
         default=(), description="Repairs, in order: 'swap A B', 'invert A' or 'scale A FACTOR'."
     )
+    calibration: Calibration | None = Field(
+        default=None,
+        description="The calibration.json of torsomap qualify, by its path. It is applied before all else.",
+    )
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _read_calibration(cls, given: object) -> object:
+        """Read at once, so that a recording and its results hold the figures, and not a path that may change."""
+        return load_calibration(Path(given).expanduser()) if isinstance(given, str | Path) else given
 
     @field_validator("rewire")
     @classmethod

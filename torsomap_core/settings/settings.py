@@ -13,6 +13,7 @@ from torsomap_core.settings.heart import HeartSettings
 from torsomap_core.settings.live import LiveSettings
 from torsomap_core.settings.maps import MapSettings
 from torsomap_core.settings.micropotentials import MicropotentialSettings
+from torsomap_core.settings.qualify import QualifySettings
 from torsomap_core.settings.source import SourceSettings
 from torsomap_core.settings.subject import SubjectSettings
 
@@ -28,6 +29,7 @@ class Settings(SettingsGroup):
     dashboard: DashboardSettings = Field(default_factory=DashboardSettings)
     bus: BusSettings = Field(default_factory=BusSettings)
     subject: SubjectSettings = Field(default_factory=SubjectSettings)
+    qualify: QualifySettings = Field(default_factory=QualifySettings)
 
     @property
     def for_heart(self) -> HeartSettings:
@@ -44,4 +46,4 @@ class Settings(SettingsGroup):
     def for_the_record(self) -> dict[str, Any]:
         """Plain values to store beside results, without the dashboard's token or an anonymous subject's particulars."""
         withheld = {"id", "visit", "date", "notes"} if self.subject.anonymous else set()
-        return self.model_dump(mode="json", exclude={"dashboard": {"token"}, "subject": withheld})
+        return self.model_dump(mode="json", exclude={"dashboard": {"token"}, "subject": withheld, "qualify": True})

@@ -1,0 +1,1 @@
+"""``torsomap qualify``: guiding the tests, and writing what they show."""
