@@ -160,6 +160,7 @@ class Conditioner:
             yield from self._wiring.watch(self._beats.advance())
             if now == self._next_review:
                 self._next_review += self._review_samples
+                self._beats.mind_interference()
                 self._leads.review(now - self._review_samples, self._beats.envelope.quiet)
                 yield from self._review_wiring(now)
                 yield from self._report_leads(now)
@@ -174,9 +175,9 @@ class Conditioner:
                 yield self._markers[0]
 
     def _report_leads(self, now: int) -> Iterator[LeadReport]:
-        latest = self._report
+        latest, leads = self._report, self._leads
         due = latest is None or not 0 <= now - latest.first_sample < self._info.samples_in(REPORT_MS) - 1
-        if due or (latest is not None and latest.states != self._leads.quality.states):
+        if due or (latest is not None and (latest.states, latest.uncounted) != (leads.quality.states, leads.uncounted)):
             self._report = self._leads.report(now)
             yield self._report
 

@@ -7,6 +7,7 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
+from processing.doubts.bandwidth import allow_for_low_pass
 from processing.doubts.withholding import withheld_methods
 from processing.faults import LASTING, Faults
 from processing.heavy import Job, heavy_analyses
@@ -128,6 +129,7 @@ class ProcessingStage:
                 self._late.clear()
         self.latest_job, self._latest = None, (beat.index, beat.first_sample)
         judged = self._faults["beat"].attempt(lambda: self._micropotentials.push(beat), beat.index, beat.first_sample)
+        judged = judged and allow_for_low_pass(judged, beat.low_pass_hz, self._settings.micropotentials)
         result = self._measured(beat, judged or self._unjudged(beat))
         yield result
         if result.family == 0 and result.late.verdict is not Verdict.INDETERMINATE:

@@ -18,6 +18,7 @@ from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.mains import Hum, Survey
 from acquisition.conditioning.quality import FLAT_UV
 from acquisition.conditioning.reference import middle
+from acquisition.doubts.beat_checks import BeatChecks
 from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.beats import NEVER_RESET, Beat, BeatKind
 from torsomap_core.frames.stream import StreamInfo
@@ -28,6 +29,7 @@ BEFORE_MS, AFTER_MS = 500, 200  # the stretch sent around the QRS
 NEEDED_BEFORE_MS, NEEDED_AFTER_MS = 30, 90
 GUARD_MS = 100  # kept out of the hum's fit, so that neither the QRS nor a late potential is taken for hum
 PQ_GAP_MS = 4
+CENTRE_LAG_MS = 8  # of a detection, behind the middle of the QRS
 INCREDIBLE_UV = 30_000  # peak to peak, in the median lead
 POP_RATIO, POP_UV, STEP_UV = 12, 8000, 3000  # a lead has popped if its span or its net step is this far out
 AVERAGE_CORRELATION = 0.9
@@ -47,6 +49,7 @@ class Draft:
     spike_sample: int | None
     lost: Integers  # the samples that were bridged
     flaw: str
+    n_notches: int  # that were undone
 
 
 class BeatCutter:
@@ -55,6 +58,7 @@ class BeatCutter:
         self._overruling = overruling
         self._shaper = Shaper(info)
         self._rhythm = Rhythm()
+        self._checks = BeatChecks(info, leads)
         self._previous: Beat | None = None
         self.families = Families()
         self.n_beats = 0
@@ -78,6 +82,8 @@ class BeatCutter:
         if not start <= sample < stop:
             return None
         centre = sample - start
+        half_ms = (detection.end - sample) * 1000 / info.rate_hz
+        n_notches = leads.undo_notches(sample - info.samples_in(CENTRE_LAG_MS), half_ms + CENTRE_LAG_MS / 2, stop)
         quiet = self._envelope.quiet(start, stop, stop)
         quiet[max(centre - info.samples_in(GUARD_MS), 0) : detection.end - start + info.samples_in(GUARD_MS)] = 0
         survey = leads.survey(start, stop, quiet)
@@ -103,7 +109,7 @@ class BeatCutter:
         if (number := self._overruling.family_at((sample + match.lag * self._shaper.step) / info.rate_hz)) is not None:
             match = self.families.rematch(match, number, slopes, good)
         spike_sample = None if spike is None else start + first + spike.start
-        return Draft(sample, start, potentials_uv, good, hum, match, spike_sample, lost, flaw)
+        return Draft(sample, start, potentials_uv, good, hum, match, spike_sample, lost, flaw, n_notches)
 
     def finish(self, draft: Draft) -> Anchored:
         info, match, family, previous = self._info, draft.match, draft.match.family, self._previous
@@ -129,7 +135,7 @@ class BeatCutter:
         )
         if family.since is None:
             family.since = self.n_beats
-        self._previous = Beat(
+        beat = Beat(
             index=self.n_beats,
             first_sample=start,
             potentials_uv=potentials_uv,
@@ -144,11 +150,13 @@ class BeatCutter:
             correlation=match.correlation,
             averageable=chosen and alike and not flaw and kind not in (BeatKind.PREMATURE, BeatKind.IRREGULAR),
             flaw=flaw,
-            doubts=self._leads.doubts.standing,
             new_family=family.since == self.n_beats,
             family_since=family.since,
             reset_sample=self.reset_sample,
         )
+        self._previous = self._checks.examine(beat, draft.n_notches)
+        if self._checks.filters_changed and self.n_beats:
+            self.families.announce_afresh()
         self.n_beats += 1
         return Anchored(self._previous, knot, draft.hum)
 

@@ -118,7 +118,7 @@ class Cycles:
         closed = _Closed(
             beat=beat,
             start=start,
-            recorded_uv=self._leads.history.potentials_uv(start, stop).copy(),
+            recorded_uv=self._leads.potentials_uv(start, stop).copy(),
             hum=current.hum,
             knots=choose_knots(earlier, current.knot, later, good),
             good=good,

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from acquisition.conditioning.history import KEPT_MS, History, Ring
+from acquisition.conditioning.history import KEPT_MS, Ring
+from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.reference import Reference
 from acquisition.conditioning.sums import group_sum, moving_sum
 from torsomap_core.arrays import Flags, Floats
@@ -32,8 +33,8 @@ def _band_filter(rate_hz: float) -> Floats:
 class Envelope:
     """``level_uv`` holds one column a tick, counted from the start of the unbroken stretch."""
 
-    def __init__(self, info: StreamInfo, history: History) -> None:
-        self._history = history
+    def __init__(self, info: StreamInfo, leads: Leads) -> None:
+        self._history, self._read = leads.history, leads.lines.removed
         self._reference = Reference(info)
         self._decimation = int(info.rate_hz // BAND_RATE_HZ)
         band_rate_hz = info.rate_hz / self._decimation
@@ -77,13 +78,13 @@ class Envelope:
         start = self.known_at(self.level_uv.stop - 1)
         n_ticks = (self._history.stop - start) // self.tick
         if n_ticks > 0:
-            self._append(self._history.potentials_uv(start, start + n_ticks * self.tick), good)
+            self._append(self._read(start, start + n_ticks * self.tick), good)
         return n_ticks > 0
 
     def run_out(self, good: Flags) -> None:
         """Hold the last sample until the filters have shown all that came before it."""
         if self.level_uv.stop:
-            last_uv = self._history.potentials_uv(self._history.stop - 1, self._history.stop)
+            last_uv = self._read(self._history.stop - 1, self._history.stop)
             self._append(np.repeat(last_uv, (self._delay // self.tick + 2) * self.tick, axis=1), good)
 
     def band_uv(self, first_tick: int, stop_tick: int) -> Floats:

@@ -97,6 +97,11 @@ class Families:
             holder.number, rival.number = rival.number, holder.number
             holder.since = rival.since = None
 
+    def announce_afresh(self) -> None:
+        """Have every family's next beat say that what came before it no longer holds."""
+        for family in self._families:
+            family.since = None
+
     def _best(self, slopes: Floats, good: Flags, needed: float) -> Match | None:
         """The best-supported family that fits well; failing that, the closest one that fits at all."""
         stretch = _searched(slopes)

@@ -11,6 +11,7 @@ from acquisition.beats.envelope import Envelope
 from acquisition.beats.families import Families
 from acquisition.beats.overruling import Overruling
 from acquisition.conditioning.leads import Leads
+from acquisition.doubts.counting import Counting
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.stream import StreamInfo
 
@@ -29,12 +30,14 @@ class BeatStage:
     ) -> None:
         self._leads = leads
         self._election = info.samples_in(ELECTION_MS)
-        self.envelope = Envelope(info, leads.history)
+        self.envelope = Envelope(info, leads)
         self._detector = Detector(self.envelope, leads.usable)
         self._cutter = BeatCutter(info, leads, self.envelope, overruling or Overruling())
         self._cycles = Cycles(info, leads, n_averaged, deferred=not with_cycles)
         self._detections: deque[Detection] = deque()
         self._drafts: list[Draft] = []
+        self._counting = Counting(info, leads)
+        self._has_detected = False  # in this unbroken stretch
 
     @property
     def n_beats(self) -> int:
@@ -63,6 +66,18 @@ class BeatStage:
         self.envelope.restart(sample)
         self._detector.restart()
         self._cutter.restart()
+        self._counting.restart(sample)
+        self._has_detected = False
+
+    def mind_interference(self) -> None:
+        """Called before each judgement of the leads. Beats that a steady line has hidden are looked for again."""
+        leads = self._leads
+        found = leads.review_lines(beats_seen=self._has_detected and not leads.uncounted)
+        if found and not self._has_detected and not self._detections:
+            self.envelope.restart(leads.history.start)
+            self._detector = Detector(self.envelope, leads.usable)
+            self.envelope.advance(leads.quality.good)
+        leads.uncounted = self._counting.why_not(leads.history.stop)
 
     def advance(self) -> Iterator[Beat | Cycle | Average]:
         """Take in what the history has gained."""
@@ -91,6 +106,8 @@ class BeatStage:
 
     def _cut(self, now: float) -> Iterator[Beat | Cycle | Average]:
         while self._detections and now >= self._due(self._detections[0]):
+            self._has_detected = True
+            self._counting.add(self._detections[0].sample)
             if (draft := self._cutter.draft(self._detections.popleft())) is not None:
                 self._drafts.append(draft)
                 if self.n_beats or (len(self._drafts) == 1 and not draft.match.family.is_wide):

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from acquisition.conditioning.history import Fault, History
+from acquisition.conditioning.lines import Lines
 from acquisition.conditioning.mains import Hum, Mains, Survey
 from acquisition.conditioning.quality import FAULTY_SHARE, LeadQuality
 from acquisition.conditioning.reference import Reference
+from acquisition.doubts.notches import NotchWatch
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.doubts import DoubtBook
 from torsomap_core.frames.beats import LeadReport
@@ -28,6 +30,9 @@ class Leads:
         self.quality = LeadQuality(info, settings.exclude)
         self.mains = Mains(info, None if settings.mains in ("auto", "off") else int(settings.mains))
         self.reference = Reference(info, average=settings.reference == "average")
+        self.lines = Lines(info, self.history)
+        self.notches = NotchWatch(info)
+        self.uncounted = ""  # why beats cannot be counted at present
         self._removes_hum = settings.mains != "off"
         self._survey_lag, self._survey_life = info.samples_in(SURVEY_LAG_MS), info.samples_in(SURVEY_LIFE_MS)
         self._offered: Survey | None = None
@@ -36,14 +41,40 @@ class Leads:
         """Begin a new unbroken stretch."""
         self.history.restart(sample)
         self.mains.lose_phase()
+        self.lines.restart(sample)
+        self.notches.restart()
         self.quality.good_since[:] = sample
         self._offered = None
+
+    def potentials_uv(self, start: int, stop: int) -> Floats:
+        """The history less any steady line and a notch's ringing, but with its mains. Do not write to it or keep it."""
+        return self.notches.restored(self.lines.removed(start, stop), max(start, self.history.start))
+
+    def undo_notches(self, centre: int, half_ms: float, last: int) -> int:
+        """Restore the QRS round sample ``centre`` from the samples before ``last``. Gives the number of notches."""
+        if self.notches.notches:
+            start, stop = (centre + offset for offset in self.notches.span)
+            held_uv = self.potentials_uv(start, min(stop, last))
+            missing = max(self.history.start - start, 0), max(stop - last, 0)
+            self.notches.undo(np.pad(held_uv, ((0, 0), missing), "edge"), centre, half_ms)
+        return len(self.notches.notches)
+
+    def review_lines(self, *, beats_seen: bool) -> bool:
+        """True if a line has just been found, so that what was made of the samples until now is suspect."""
+        if not self._removes_hum:
+            return False
+        found = self.lines.review(self.quality.good, beats_seen=beats_seen)
+        self.doubts.set("lines", self.lines.doubts())
+        if found:
+            self.mains.start_afresh()
+            self._offered = None
+        return found
 
     def survey(self, start: int, stop: int, quiet: Floats) -> Survey | None:
         """Hum and noise in a stretch, with weights ``quiet`` on its samples."""
         if (faults := self.history.faults(start, stop)) is not None:
             quiet = quiet * (faults[0] != Fault.BRIDGED)
-        return self.mains.survey(start, self.history.potentials_uv(start, stop), quiet)
+        return self.mains.survey(start, self.potentials_uv(start, stop), quiet)
 
     def offer(self, survey: Survey | None) -> None:
         """A beat's survey spares the next review its own."""
@@ -79,13 +110,14 @@ class Leads:
 
     def without_hum(self, start: int, stop: int, hum: Hum) -> Floats:
         """A new ``(n_leads, n_samples)`` float32 array."""
-        return self.subtract_hum(self.history.potentials_uv(start, stop), start, hum)
+        return self.subtract_hum(self.potentials_uv(start, stop), start, hum)
 
     def expected_hum_uv(self, start: int, stop: int) -> Floats:
         """``(n_leads, stop - start)``: what is to be taken off samples that have yet to come."""
         if not self._removes_hum:
             return np.zeros((len(self.quality.good), stop - start), np.float32)
-        return self.mains.hum.waveform_uv(start, stop)
+        mains_uv, lines_uv = self.mains.hum.waveform_uv(start, stop), self.lines.waveform_uv(start, stop)
+        return mains_uv if lines_uv is None else mains_uv + lines_uv
 
     def subtract_hum(self, recorded_uv: Floats, start: int, hum: Hum) -> Floats:
         if not self._removes_hum:
@@ -103,6 +135,7 @@ class Leads:
         quality, mains_hz = self.quality, self.mains.frequency_hz
         hum = "no mains found" if mains_hz is None else f"mains at {mains_hz:.1f} Hz and its harmonics subtracted"
         steps = self.reference.describe(quality.good), hum if self._removes_hum else "mains left in"
+        others = self.lines.describe() + ["a notch upstream undone for each QRS"] * bool(self.notches.notches)
         return LeadReport(
             first_sample=sample,
             states=quality.states,
@@ -111,6 +144,7 @@ class Leads:
             noise_uv=quality.noise_uv,
             mains_uv=quality.mains_uv,
             mains_hz=mains_hz,
-            conditioning="; ".join([*steps, "baseline from the silent stretches", "no other filter"]),
+            conditioning="; ".join([*steps, *others, "baseline from the silent stretches", "no other filter"]),
             doubts=self.doubts.standing,
+            uncounted=self.uncounted,
         )

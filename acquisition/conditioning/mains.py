@@ -48,7 +48,7 @@ class Hum:
 
     def waveform_uv(self, start: int, stop: int) -> Floats:
         """``(n_leads, stop - start)`` float32."""
-        waves = _waves(self.orders * self.cycles_per_sample, np.arange(start, stop) - self.origin)
+        waves = unit_waves(self.orders * self.cycles_per_sample, np.arange(start, stop) - self.origin)
         return np.asarray(np.hstack([self.phasors_uv.real, self.phasors_uv.imag], dtype=np.float32) @ waves)
 
 
@@ -62,7 +62,7 @@ class Survey:
     noise_uv: Floats  # RMS above about 35 Hz, hum aside
 
 
-def _waves(cycles_per_sample: Floats, samples: Integers) -> Floats:
+def unit_waves(cycles_per_sample: Floats, samples: Integers | Floats) -> Floats:
     """The waveforms of unit real phasors, then of unit imaginary ones: ``(2 * n_frequencies, n_samples)``."""
     cycles = np.multiply.outer(cycles_per_sample, samples)
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
@@ -116,7 +116,7 @@ class Mains:
         quiet = quiet[columns]
 
         rates = np.append(self.hum.orders * self.hum.cycles_per_sample, self._rival_hz / self._info.rate_hz)
-        waves = _waves(rates, columns - origin)
+        waves = unit_waves(rates, columns - origin)
         weighted = waves * quiet
         normal = weighted @ waves.T + np.float32(1e-5 * n_quiet) * np.eye(len(waves), dtype=np.float32)
         fitted = fast_uv @ weighted.T @ np.linalg.inv(normal)
@@ -158,6 +158,11 @@ class Mains:
 
     def lose_phase(self) -> None:
         self._phase_known = False
+
+    def start_afresh(self) -> None:
+        """What was learnt so far was mixed with other interference."""
+        self._evidence = np.zeros(2)
+        self._tune(self._nominal_hz)
 
     def _tune(self, nominal_hz: int) -> None:
         rate_hz = self._info.rate_hz
