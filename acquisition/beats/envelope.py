@@ -1,7 +1,6 @@
 """Each lead's activity in the QRS band, about every 10 ms: what the detector looks at."""
 
 import numpy as np
-from scipy import signal
 
 from acquisition.conditioning.history import KEPT_MS, Ring
 from acquisition.conditioning.leads import Leads
@@ -9,6 +8,7 @@ from acquisition.conditioning.reference import Reference
 from acquisition.conditioning.sums import group_sum, moving_sum
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.iir import butterworth, step_matrix
 
 BAND_HZ = (8, 24)
 BAND_RATE_HZ = 250  # at least
@@ -23,11 +23,11 @@ BUSY_RATIO, BUSY_SHARE = 2.5, 0.2  # the heart is busy above this many times the
 
 def _band_filter(rate_hz: float) -> Floats:
     """A band-pass whose low-pass half has its zeros at 50 and 60 Hz, so that hum needs no removing first."""
-    low_pass = signal.butter(4, BAND_HZ[1], fs=rate_hz, output="sos")
+    low_pass = butterworth(4, BAND_HZ[1], rate_hz)
     for section, mains_hz in zip(low_pass, (50, 60), strict=True):
         zeros = np.array([1, -2 * np.cos(2 * np.pi * mains_hz / rate_hz), 1])
         section[:3] = zeros * section[3:].sum() / zeros.sum()
-    return np.vstack([signal.butter(2, BAND_HZ[0], "highpass", fs=rate_hz, output="sos"), low_pass])
+    return np.vstack([butterworth(2, BAND_HZ[0], rate_hz, highpass=True), low_pass])
 
 
 class Envelope:
@@ -38,8 +38,8 @@ class Envelope:
         self._reference = Reference(info)
         self._decimation = int(info.rate_hz // BAND_RATE_HZ)
         band_rate_hz = info.rate_hz / self._decimation
-        self._sections = _band_filter(band_rate_hz).astype(np.float32)
         self._per_tick = round(TICK_MS * band_rate_hz / 1000)
+        self._filter_tick = step_matrix(_band_filter(band_rate_hz), self._per_tick)
         self.tick = self._per_tick * self._decimation  # in samples
         self.tick_ms = 1000 * self.tick / info.rate_hz
         self._width = self.ticks_in(SMOOTHING_MS)
@@ -53,7 +53,7 @@ class Envelope:
 
     def restart(self, sample: int) -> None:
         self._origin = sample
-        self._state = np.zeros((len(self._sections), self._n_leads, 2), np.float32)
+        self._state = np.zeros((len(self._filter_tick) - self._per_tick, self._n_leads))
         self._recent_uv2: Floats = np.zeros((self._n_leads, 2 * self._width - 2), np.float32)
         for ring in (self.level_uv, self._band_uv, self.overall_uv):
             ring.restart(0)
@@ -129,13 +129,25 @@ class Envelope:
         samples = self.sample_of(stop_tick - len(overall)) + self.tick * np.arange(len(overall))
         return np.interp(np.arange(start, stop), samples, weights, right=0).astype(np.float32)
 
+    def _band_pass(self, coarse_uv: Floats) -> Floats:
+        """Always a tick at a time, so that not even the rounding depends on the size of a block."""
+        n_states, per_tick = len(self._state), self._per_tick
+        # Each product leaves its outputs, and then the state where the next product reads it, before its inputs.
+        tape = np.empty((coarse_uv.shape[1] // per_tick + 1, 2 * per_tick + n_states, self._n_leads))
+        tape[0, per_tick:-per_tick] = self._state
+        tape[:-1, -per_tick:] = coarse_uv.T.reshape(-1, per_tick, self._n_leads)
+        for taken, given in zip(tape[:-1, per_tick:], tape[1:, :-per_tick], strict=True):
+            self._filter_tick.dot(taken, out=given)
+        self._state = tape[-1, per_tick:-per_tick].copy()
+        return np.ascontiguousarray(tape[1:, :per_tick].transpose(2, 0, 1), np.float32).reshape(coarse_uv.shape)
+
     def _append(self, potentials_uv: Floats, good: Flags) -> None:
         coarse_uv = group_sum(potentials_uv, self._decimation)
         if self.level_uv.stop == 0:
             self._offset_uv = coarse_uv[:, :1].copy()  # so that an electrode's offset does not ring
         coarse_uv -= self._offset_uv
         coarse_uv /= self._decimation
-        band_uv, self._state = signal.sosfilt(self._sections, coarse_uv, zi=self._state)
+        band_uv = self._band_pass(coarse_uv)
         self._reference.subtract_median(band_uv, good)
         self._band_uv.append(band_uv)
 
