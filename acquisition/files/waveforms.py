@@ -23,10 +23,11 @@ _COUNTING_SHARE = 0.9  # of the steps; an 8-bit counter that loses a packet in t
 _SLOW_HZ, _QRS_HZ, _SPIKE_HZ = (0.0, 5.0), (12.0, 40.0), (70.0, 250.0)
 _PEAK_SHARE = 0.1  # of the time: about what the QRS takes
 _PEAKY = 0.65  # of a band's energy within that time. Gaussian noise has 0.44, and an ECG over 0.8
-_MAX_SLOW_RATIO = 0.15  # QRS band over slow band, RMS. An ECG without wander has 0.3 or more
+_MAX_SLOW_RATIO = 0.08  # QRS band over slow band, RMS. A finger pulse has 0.02, and electrode motion 0.09 to 0.2
 _QRS_CONTRAST = 2.0  # power during the other leads' QRS over power elsewhere; 1 where there is no QRS
 _LIMB_LEADS = {"III": (-1, 1), "aVR": (-0.5, -0.5), "-aVR": (0.5, 0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}  # of I, II
-_MISFIT_OF_SIX, _MISFIT_OF_THREE = 0.15, 0.03  # RMS; one identity alone could hold by chance among close electrodes
+# RMS. PTB's limb leads have under 0.01, and close electrodes can reach 0.1 by chance, or less for one equation alone.
+_MISFIT_OF_SIX, _MISFIT_OF_THREE = 0.06, 0.02
 
 
 def sample_stretches(signals: Signals, rate_hz: float) -> tuple[list[Floats], float]:
@@ -89,6 +90,9 @@ def find_limb_leads(stretches: Sequence[Floats], scales: Sequence[float], rows: 
 
 def _judge(values: Floats, rate_hz: float) -> list[str]:
     counts = _is_counter(values)
+    only_counters = [COUNTER if counter else "" for counter in counts]
+    if values.shape[1] < _STRETCH_S / 2 * rate_hz:  # in a single beat, a lead may well have a T wave and little QRS
+        return only_counters
     spectrum = np.fft.rfft(_detrended(values).astype(np.float32), axis=1)
     frequencies_hz = np.fft.rfftfreq(values.shape[1], 1 / rate_hz)
     slow, qrs, spikes = (
@@ -100,7 +104,7 @@ def _judge(values: Floats, rate_hz: float) -> list[str]:
     is_sharp = (spike_power > slow_power + qrs_power) & _is_peaky(spikes)
     is_ecg = _is_peaky(qrs) & ~(is_slow | is_sharp | counts)
     if not is_ecg.any():  # with nothing to compare, a broad rhythm or a pacemaker could be taken for either
-        return [COUNTER if counter else "" for counter in counts]
+        return only_counters
     together = np.median(qrs[is_ecg] / qrs_power[is_ecg, None], axis=0)
     in_qrs = together >= np.quantile(together, 1 - _PEAK_SHARE)
     has_qrs = qrs[:, in_qrs].mean(axis=1) > _QRS_CONTRAST * qrs_power

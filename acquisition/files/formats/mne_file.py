@@ -51,7 +51,8 @@ def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout
         if remark.category is RuntimeWarning and "naming conventions" not in str(remark.message):
             _log.warning("%s: MNE says: %s", path, remark.message)
     files.callback(raw.close)
-    contents = describe_raw(path, raw)
+    with _refusing(path):
+        contents = describe_raw(path, raw)
     (signals,) = contents.groups
     if signals.n_samples:  # only its last sample shows that the file is as long as announced
         signals.read(signals.n_samples - 1, signals.n_samples)
