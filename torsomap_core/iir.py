@@ -10,7 +10,7 @@ import numpy as np
 
 from torsomap_core.arrays import Floats
 
-_BLOCK_SAMPLES = 48  # the products grow with its square, the loop over blocks with its inverse
+_BLOCK_SAMPLES = 42  # the products grow with its square, the loop over blocks with its inverse
 
 
 def butterworth(order: int, corner_hz: float, rate_hz: float, *, highpass: bool = False) -> Floats:
@@ -45,14 +45,25 @@ def _step_matrix(section_bytes: bytes, n_samples: int) -> Floats:
     return np.vstack([signal, state])
 
 
+@lru_cache(maxsize=256)
+def _step_for_rows(section_bytes: bytes, n_samples: int, dtype: type) -> Floats:
+    return np.ascontiguousarray(_step_matrix(section_bytes, n_samples).T, dtype)
+
+
 def filter_rows(sections: Floats, rows: Floats, state: Floats) -> tuple[Floats, Floats]:
-    """Filter ``(n_rows, n_samples)`` from a ``(n_sections, n_rows, 2)`` state. Gives the rows and the last state."""
-    n_rows, n_samples = rows.shape
-    n_states = 2 * len(sections)
-    filtered = np.empty((n_rows, n_samples))
-    carried = state.transpose(1, 0, 2).reshape(n_rows, n_states)
+    """Filter ``(n_rows, n_samples)`` from a ``(n_sections, n_rows, 2)`` state. Gives the rows and the last state.
+
+    Float32 rows are filtered in float32, which is enough while the corners lie above a hundredth of the rate.
+    """
+    (n_rows, n_samples), n_states = rows.shape, 2 * len(sections)
+    dtype, section_bytes = np.float32 if rows.dtype == np.float32 else np.float64, sections.astype(float).tobytes()
+    # Each product leaves the next state just after its outputs, where the next product's outputs overwrite it.
+    given, taken = np.empty((n_rows, n_samples + n_states), dtype), np.empty((n_rows, n_states + _BLOCK_SAMPLES), dtype)
+    taken[:, :n_states] = state.transpose(1, 0, 2).reshape(n_rows, n_states)
     for start in range(0, n_samples, _BLOCK_SAMPLES):
-        block = rows[:, start : start + _BLOCK_SAMPLES]
-        stepped = np.concatenate([carried, block], axis=1) @ step_matrix(sections, block.shape[1]).T
-        filtered[:, start : start + _BLOCK_SAMPLES], carried = stepped[:, :-n_states], stepped[:, -n_states:]
-    return filtered, carried.reshape(n_rows, -1, 2).transpose(1, 0, 2)
+        stop = min(start + _BLOCK_SAMPLES, n_samples)
+        block = taken[:, : n_states + stop - start]
+        block[:, n_states:] = rows[:, start:stop]
+        np.matmul(block, _step_for_rows(section_bytes, stop - start, dtype), out=given[:, start : stop + n_states])
+        taken[:, :n_states] = given[:, stop : stop + n_states]
+    return given[:, :n_samples], taken[:, :n_states].reshape(n_rows, len(sections), 2).transpose(1, 0, 2)

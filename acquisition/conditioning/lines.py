@@ -3,12 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from acquisition.conditioning.history import History
 from acquisition.conditioning.mains import Hum, Phasors, unit_waves
 from acquisition.conditioning.reference import Reference, middle
-from acquisition.conditioning.sums import group_sum
+from acquisition.conditioning.sums import fast_length, group_sum
 from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.doubts import Doubt, DoubtKind
 from torsomap_core.frames.stream import StreamInfo
@@ -107,7 +107,7 @@ class Lines:
         leads_uv = self.removed(start, start + (self._history.stop - start) // step * step)[rows]
         slopes_uv = self._centred(np.diff(group_sum(leads_uv, step)) / step, rows)
         weights = _calm(slopes_uv, rate_hz) * np.hanning(slopes_uv.shape[1]).astype(np.float32)
-        n_bins = fft.next_fast_len(2 * len(weights))
+        n_bins = fast_length(2 * len(weights))
         bin_hz = rate_hz / n_bins
         first, stop = round(BAND_HZ[0] / bin_hz), round(min(BAND_HZ[1], 0.42 * rate_hz) / bin_hz)
         near, far = (round(hz / bin_hz) for hz in NEIGHBOURS_HZ)

@@ -1,5 +1,8 @@
 """Sums whose terms are added in a fixed order, so that their rounding does not depend on the block size."""
 
+from functools import lru_cache
+from itertools import count
+
 import numpy as np
 
 from torsomap_core.arrays import Floats
@@ -26,3 +29,9 @@ def moving_sum(values: Floats, width: int) -> Floats:
             total[:-covered] += flat[covered:]
             covered += 1
     return total.reshape(values.shape)[:, : values.shape[1] - width + 1]
+
+
+@lru_cache(maxsize=64)
+def fast_length(least: int) -> int:
+    """The first length from ``least`` on with no prime factor over 11, which a Fourier transform takes quickly."""
+    return next(length for length in count(max(least, 1)) if (2 * 3 * 5 * 7 * 11) ** length.bit_length() % length == 0)

@@ -10,10 +10,10 @@ from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy import fft
 from numpy.typing import NDArray
-from scipy import fft
 
-from acquisition.conditioning.sums import group_sum
+from acquisition.conditioning.sums import fast_length, group_sum
 from torsomap_core.arrays import Floats
 
 BEFORE_MS, AFTER_MS = 220, 230  # the stretch that is fitted; clear of the last QRS up to 200 beats a minute
@@ -95,7 +95,7 @@ class RingModel:
 
 def impulse_response(notches: tuple[Notch, ...], rate_hz: float, column_hz: float) -> Floats:
     """By lag in columns, with the negative lags at its end."""
-    n_lags = 2 * fft.next_fast_len(round(_RESPONSE_S * column_hz / 2))
+    n_lags = 2 * fast_length(round(_RESPONSE_S * column_hz / 2))
     return np.asarray(fft.irfft(_response(notches, fft.rfftfreq(n_lags, 1 / column_hz), rate_hz)))
 
 
@@ -115,7 +115,7 @@ def residual_matrices(model: RingModel, notches: tuple[Notch, ...]) -> tuple[Flo
 def restoration(model: RingModel, notches: tuple[Notch, ...]) -> tuple[Floats, Floats, int]:
     """Rows times both matrices are what the notches took from the QRS, from the given sample after its centre on."""
     step, rate_hz = model.step, model.rate_hz
-    n_lags = 2 * fft.next_fast_len(round(_RESPONSE_S * rate_hz / 2))
+    n_lags = 2 * fast_length(round(_RESPONSE_S * rate_hz / 2))
     frequencies_hz = fft.rfftfreq(n_lags, 1 / rate_hz)
     taken = 1 - _response(notches, frequencies_hz, rate_hz)
     # From columns back to samples: pass only what columns can hold, and undo the mean's droop and delay.

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from torsomap_core.arrays import Floats
 
 _TAPS = range(-2, 4)  # Lagrange interpolation of this order is within 1 % up to a fifth of the rate
+_POWERS_TO_GAINS = np.linalg.inv(np.vander(_TAPS, increasing=True))
 
 
 def covers(n_samples: int, first: float, length: int) -> bool:
@@ -17,15 +18,18 @@ def covers(n_samples: int, first: float, length: int) -> bool:
 
 def stretch(rows: Floats, first: float, length: int) -> Floats:
     """``length`` columns of ``(n, n_samples)`` rows from column ``first``, as float32. The rows' ends are mirrored."""
-    whole, fraction = math.floor(first), float(first % 1)
-    before, after = max(-whole - _TAPS[0], 0), max(whole + _TAPS[-1] + length - rows.shape[1], 0)
-    if before or after:
-        rows = np.pad(rows, ((0, 0), (before, after)), mode="reflect")
-    cut = np.zeros((len(rows), length), dtype=np.float32)
-    for tap in _TAPS:
-        gain = math.prod((fraction - other) / (tap - other) for other in _TAPS if other != tap)
-        cut += gain * rows[:, before + whole + tap : before + whole + tap + length]
-    return cut
+    start, n_samples = math.floor(first) + _TAPS[0], rows.shape[1]
+    stop, fraction = start + length + len(_TAPS) - 1, float(first % 1)
+    if start >= 0 and stop <= n_samples:
+        read = np.ascontiguousarray(rows[:, start:stop], np.float32)
+    else:
+        period = max(2 * n_samples - 2, 1)
+        columns = np.arange(start, stop) % period
+        read = rows.take(np.minimum(columns, period - columns), axis=1).astype(np.float32, copy=False)
+    gains = np.array([fraction**power for power in range(len(_TAPS))]) @ _POWERS_TO_GAINS
+    # One pass over all rows end to end; the columns where two rows meet are dropped.
+    cut = np.correlate(read.ravel(), gains.astype(np.float32), "full")[len(_TAPS) - 1 :]
+    return np.ascontiguousarray(cut.reshape(read.shape)[:, :length])
 
 
 def smoothed(values: Floats, n_columns: int) -> Floats:

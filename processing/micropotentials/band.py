@@ -1,11 +1,12 @@
 """The micropotential band, filtered towards the QRS so that the QRS cannot ring into what lies beside it."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy import signal
 
 from torsomap_core.arrays import Floats
+from torsomap_core.iir import butterworth, filter_rows
 
 HIGHPASS_HZ = 40
 LOWPASS_HZ = 250
@@ -19,25 +20,26 @@ _MATRIX_SAMPLES = 256  # up to here one matrix product is quicker than running t
 @lru_cache(maxsize=8)
 def _design(rate_hz: float, highpass_hz: float) -> tuple[Floats, Floats]:
     """The filter's sections, and the matrix from a signal's first samples to the state that their trend would leave."""
-    sections = signal.butter(4, highpass_hz, "highpass", fs=rate_hz, output="sos")
+    sections = butterworth(4, highpass_hz, rate_hz, highpass=True)
     if rate_hz > 2.2 * LOWPASS_HZ:
-        sections = np.vstack([sections, signal.butter(2, LOWPASS_HZ, fs=rate_hz, output="sos")])
+        sections = np.vstack([sections, butterworth(2, LOWPASS_HZ, rate_hz)])
     n_lead_in, n_trend = round(_LEAD_IN_S * rate_hz), round(_TREND_S * rate_hz)
     powers = np.vander(np.arange(-n_lead_in, n_trend) / n_trend, 3)
-    _, states = signal.sosfilt(sections, powers[:n_lead_in].T, zi=np.zeros((len(sections), 3, 2)))
+    _, states = filter_rows(sections, powers[:n_lead_in].T, np.zeros((len(sections), 3, 2)))
     return sections, np.einsum("pt,spz->stz", np.linalg.pinv(powers[n_lead_in:]), states)
 
 
 @lru_cache(maxsize=8)
-def _as_matrix(rate_hz: float, highpass_hz: float) -> Floats:
-    return _recurse(np.eye(_MATRIX_SAMPLES), rate_hz, highpass_hz)
+def _as_matrix(rate_hz: float, highpass_hz: float, dtype: np.dtype[Any]) -> Floats:
+    return _recurse(np.eye(_MATRIX_SAMPLES), rate_hz, highpass_hz).astype(np.result_type(dtype, np.float32))
 
 
 def filter_forwards(rows_uv: Floats, rate_hz: float, highpass_hz: float = HIGHPASS_HZ) -> Floats:
     """Band-pass ``(n, n_samples)`` rows. The filter starts settled, so a start on a T wave's slope does not ring."""
     n_samples = rows_uv.shape[1]
     if _TREND_S * rate_hz < n_samples <= _MATRIX_SAMPLES:
-        return np.asarray(np.ascontiguousarray(rows_uv) @ _as_matrix(rate_hz, highpass_hz)[:n_samples, :n_samples])
+        matrix = _as_matrix(rate_hz, highpass_hz, rows_uv.dtype)
+        return np.asarray(np.ascontiguousarray(rows_uv) @ matrix[:n_samples, :n_samples])
     return _recurse(rows_uv, rate_hz, highpass_hz)
 
 
@@ -45,7 +47,7 @@ def _recurse(rows_uv: Floats, rate_hz: float, highpass_hz: float) -> Floats:
     sections, to_state = _design(rate_hz, highpass_hz)
     missing = to_state.shape[1] - rows_uv.shape[1]
     start = np.pad(rows_uv, ((0, 0), (0, missing)), mode="edge") if missing > 0 else rows_uv[:, : to_state.shape[1]]
-    return np.asarray(signal.sosfilt(sections, rows_uv, zi=start @ to_state)[0])
+    return filter_rows(sections, rows_uv, start @ to_state)[0]
 
 
 def filter_backwards(rows_uv: Floats, rate_hz: float, highpass_hz: float = HIGHPASS_HZ) -> Floats:

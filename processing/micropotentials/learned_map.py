@@ -3,6 +3,7 @@
 import numpy as np
 
 from processing.micropotentials.evidence import shrinkage, unit
+from processing.subspace.gram import leading_eigenvectors
 from torsomap_core.arrays import Floats
 
 _MEMORY_BEATS = 100
@@ -34,4 +35,4 @@ class LearnedMap:
     def _aim(self, prior: Floats) -> None:
         strength = max(float(prior @ np.diag(self._excess) / (prior @ prior)), 0.0)
         roots = np.sqrt(shrinkage(prior, 20 + strength**2 / max(self._variance, 1e-9) / 4))
-        self.direction = unit(roots * np.linalg.eigh(roots[:, None] * self._excess * roots)[1][:, -1])
+        self.direction = unit(roots * leading_eigenvectors(roots[:, None] * self._excess * roots, 1)[1][:, 0])

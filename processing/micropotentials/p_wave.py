@@ -38,7 +38,8 @@ class PWaveTemplate:
         shares = shrinkage(spatial.prior, FAINT_ENERGY)
         width = beat.columns(WINDOW_MS)
         parts = sliding_window_view(spatial.weights @ self._mean_uv[beat.used], width, axis=1).copy() @ cosines(width)
-        gains = shares @ np.einsum("clf,clf->cl", 2 * spectrum[:, None] - parts, parts)
+        overlaps = (parts @ spectrum[:, :, None].astype(np.float32))[..., 0]
+        gains = shares @ (2 * overlaps - np.square(parts) @ np.ones(parts.shape[2], np.float32))
         activity = shares @ np.sum(spectrum**2, axis=1) - shares.sum() * noise
         too_little = (needed_ratio - 1) * noise
         needed = np.clip(activity - too_little, _SOME_SHARE * activity, _MOST_SHARE * activity)
