@@ -19,7 +19,7 @@ def rereference(rows: Floats, is_electrode: Flags) -> Floats:
 def leading_eigenvectors(gram: Floats, count: int) -> tuple[Floats, Floats]:
     """The ``count`` largest eigenvalues, falling, and their unit eigenvectors as columns."""
     size = len(gram)
-    if size > 2 * count and (scale := float(np.abs(gram.diagonal()).max())) > 0:
+    if size > 2 * count and (scale := float(np.abs(gram).max())) > 0:
         # LAPACK's own driver for a subset, with its slow bisection replaced by the QR iteration for all the values.
         reflectors, diagonal, beside, factors, _ = lapack.dsytrd(gram / scale, lower=1, lwork=_BLOCK * size)
         values, values_failed = lapack.dsterf(diagonal, beside)
