@@ -16,7 +16,7 @@ class LateTiming:
     def next_delay_ms(self, onset_s: float, rr_ms: float | None, usual_rr_ms: float) -> float | None:
         """From this beat's QRS offset to the start of its late potential; None if it has none. Ask once a beat."""
         late = self._settings
-        chosen = self._rng.random() < (late.share or _SWITCHED_SHARE)
+        chosen = self._rng.random() < (late.share or _SWITCHED_SHARE) or late.pattern != "intermittent"
         n_cycle = {"alternating": 2, "wenckebach": late.cycle_beats}.get(late.pattern, 1)
         turn, self._n_beats = self._n_beats % n_cycle, self._n_beats + 1
         dropped = 0 < turn == n_cycle - 1

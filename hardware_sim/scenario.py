@@ -16,7 +16,7 @@ from torsomap_core.settings.base import SettingsGroup
 from torsomap_core.settings.loading import merge, name_origin, read_toml, validate
 
 SCENARIO_FORMAT_VERSION = 1
-DEMO = {"subject": {"late_potential": {"share": 0.4}}, "link": {"block_ms": 20}}
+DEMO = {"subject": {"late_potential": {"share": 0.4, "form": "tail"}}, "link": {"block_ms": 20}}
 _PATHS = (("subject", "layout"), ("link", "frame"))
 
 
@@ -88,6 +88,6 @@ def load_scenario(path: Path | str | None, *layers: Mapping[str, Any]) -> Scenar
 def demo_scenario(
     n_leads: int = 102, rate_hz: float = 1000, seconds: float | None = None, *, block_ms: float | None = None
 ) -> Scenario:
-    """A clean sinus rhythm in which four beats in ten carry a clear late potential."""
+    """A clean sinus rhythm in which four beats in ten carry a late potential, as a tail of the QRS."""
     subject = {"n_leads": n_leads, "rate_hz": rate_hz, "seconds": seconds}
     return load_scenario(None, DEMO, {"subject": subject, "link": {} if block_ms is None else {"block_ms": block_ms}})

@@ -43,7 +43,7 @@ class Episode(RhythmSettings):
 class LatePotentialSettings(SettingsGroup):
     """Some defaults follow the form and the pattern."""
 
-    share: float = Field(default=0, ge=0, le=1, description="Chance that a beat carries one, if its pattern allows.")
+    share: float = Field(default=0, ge=0, le=1, description="Chance of an intermittent one in a beat; 0 for none.")
     amplitude_uv: float = Field(
         default=15, gt=0, le=1000, description="RMS over its duration on the strongest lead, average reference."
     )

@@ -102,9 +102,13 @@ def simulate(
 def gather_scenario(path: Path | None, overrides: list[str] | None, **groups: dict[str, Any]) -> "Scenario":
     """The file's scenario or the demo's, then ``--set``, then the options of each group that were given."""
     from hardware_sim.scenario import DEMO, load_scenario
-    from torsomap_core.settings.loading import parse_assignments
+    from torsomap_core.settings.loading import merge, parse_assignments
 
     given = {
         group: {name: value for name, value in named.items() if value is not None} for group, named in groups.items()
     }
-    return load_scenario(path, DEMO if path is None else {}, parse_assignments(overrides or [], "--set"), given)
+    assigned = parse_assignments(overrides or [], "--set")
+    base: dict[str, Any] = DEMO if path is None else {}
+    if base and any("late_potential.delay_ms" in text for text in overrides or []):
+        base = merge(base, {"subject": {"late_potential": {"form": "after"}}})  # a delay alone asks for a detached one
+    return load_scenario(path, base, assigned, given)
