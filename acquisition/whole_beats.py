@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from acquisition.beats.qrs_limits import qrs_limits
-from acquisition.beats.shape import Shaper
+from acquisition.beats.lone_qrs import lone_qrs
 from acquisition.beats.waves import find_waves
 from acquisition.conditioning.calibrating import calibrated
 from acquisition.files.opening import open_recording
@@ -163,14 +162,10 @@ def _single_beat(
 
 
 def find_qrs(info: StreamInfo, potentials_uv: Floats) -> tuple[int, int]:
-    """The QRS's first and end columns in one ``(n_leads, n_samples)`` beat: the limits round its steepest stretch."""
-    lag = info.samples_in(_LEVEL_MS)
-    if potentials_uv.shape[1] < 4 * lag:
+    """The QRS's first and end columns in one ``(n_leads, n_samples)`` beat."""
+    if potentials_uv.shape[1] < 4 * info.samples_in(_LEVEL_MS):
         raise InputError(f"{info.source} is too short to hold a QRS. Check --rate, --start and --stop.")
-    steepest = lag // 2 + int(np.linalg.norm(potentials_uv[:, lag:] - potentials_uv[:, :-lag], axis=0).argmax())
-    shaper = Shaper(info)
-    onset, offset = (steepest + round(at * shaper.step) for at in qrs_limits(shaper.slopes(potentials_uv, steepest)))
-    return max(onset, 0), min(max(offset, onset + 1), potentials_uv.shape[1])
+    return lone_qrs(info, potentials_uv)
 
 
 def _given_qrs(info: StreamInfo, qrs_ms: tuple[float, float], first_sample: int, n_samples: int) -> tuple[int, int]:

@@ -61,7 +61,10 @@ def choices(variances: Floats, powers: Floats) -> dict[str, float]:
     curvature = (dx * np.gradient(dy) - dy * np.gradient(dx)) / np.hypot(dx, dy) ** 3
     rule = LambdaRule(variances)
     return {
-        **{f"Ours, model error {error}": rule.most_likely(powers, error) for error in (0, 0.05, 0.1, 0.2)},
+        **{
+            f"Its noise rule alone, model error {error}": rule.most_likely(powers, error)
+            for error in (0, 0.05, 0.1, 0.2)
+        },
         "L-curve": LAMBDAS[curvature.argmax()],
         "Generalised cross-validation": LAMBDAS[np.argmin(residual / np.sum(1 - kept, axis=1) ** 2)],
     }
@@ -79,7 +82,8 @@ def main() -> None:
                 faults.append(fault)
                 scores["Best, knowing the truth"].append(max(curve))
                 powers = np.sum((spectrum.skin.T @ skin_uv) ** 2, axis=1)
-                for rule, damping in choices(spectrum.variances, powers).items():
+                chosen = {"Ours": solver.fit(skin_uv, model.usable).parameter, **choices(spectrum.variances, powers)}
+                for rule, damping in chosen.items():
                     scores[rule].append(np.interp(np.log(damping), np.log(LAMBDAS), curve))
     print_head(f"Mean correlation of {len(faults)} beats", *FAULTS, "Worst loss")
     for rule, values in scores.items():

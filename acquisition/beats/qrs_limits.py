@@ -12,6 +12,7 @@ PATH_MS = 60
 BRISK_SHARE = 0.22  # slower than this, movement away from the baseline is the ST segment building up
 LONGEST_DRIFT_MS = 12  # anything longer is the slurred edge of a wide QRS
 FLOOR_RATIO = 1.5  # over the velocity of noise, fibrillation or the ST segment on that side
+_PQ_STEPS = 20 // STEP_MS  # what comes before so long a rest is a P wave or its stimulus
 _CORE, _BODY, _SEARCH = (ms // STEP_MS for ms in (60, 80, 170))  # either way from the centre
 
 
@@ -26,9 +27,9 @@ def qrs_limits(slopes: Floats, *, paced: bool = False) -> tuple[float, float]:
     first, last = int(steep[0]), int(steep[-1])
     pace = float(velocity[CENTRE - _BODY : CENTRE + _BODY + 1].sum()) * STEP_MS / PATH_MS
     head = velocity[CENTRE - _SEARCH : first + 1][::-1]
-    onset = first - _edge(head, ONSET_SHARE * pace)
+    onset = first - _edge(head, ONSET_SHARE * pace, _PQ_STEPS)
     if paced:
-        onset = min(first - _edge(head, BRISK_SHARE * pace), onset + LONGEST_DRIFT_MS / STEP_MS)
+        onset = min(first - _edge(head, BRISK_SHARE * pace, _PQ_STEPS), onset + LONGEST_DRIFT_MS / STEP_MS)
     tail = velocity[last : CENTRE + _SEARCH + 1]
     brisk = last + _edge(tail, BRISK_SHARE * pace)
     still = last + _edge(tail, OFFSET_SHARE * pace)
@@ -45,12 +46,16 @@ def _turning_point(slopes: Floats, onset: int, first: int) -> float:
     return first + at + (float(growth[at] / (growth[at - 1] - growth[at])) + 1 if at else 0)
 
 
-def _edge(outwards: Floats, level: float) -> float:
+def _edge(outwards: Floats, level: float, longest_pause: int | None = None) -> float:
     """The step at which the velocity's running excess over ``level`` is greatest.
 
-    So a notch is crossed if enough QRS lies beyond it, and a blip further out is not reached for.
+    So a notch is crossed if enough QRS lies beyond it, and a blip further out is not reached for. Nor is
+    anything beyond ``longest_pause`` still steps, however large.
     """
     excess = outwards - math.hypot(level, FLOOR_RATIO * float(np.sort(outwards)[len(outwards) // 5]))
+    if longest_pause is not None:
+        pauses = np.flatnonzero(np.convolve(excess <= 0, np.ones(longest_pause), "valid") == longest_pause)
+        excess = excess[: pauses[0] + 1] if len(pauses) else excess
     at = int(excess.cumsum().argmax())
     if at + 1 == len(excess) or excess[at] <= 0:
         return at

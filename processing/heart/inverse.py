@@ -6,10 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from processing.heart.model import MIN_ELECTRODES, ForwardModel
+from processing.heart.parameter import least_safe_lambda
 from processing.heart.priors import Prior, Spectrum, multipole_prior, smoothness_prior
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.geometry.multipoles import multipole_degrees
+from torsomap_core.geometry.surface import node_areas_mm2
 from torsomap_core.settings.heart import MAX_DEGREE, HeartSettings, InverseMethod
 
 _ORDERS = {InverseMethod.TSVD: 0, InverseMethod.TIKHONOV0: 0, InverseMethod.TIKHONOV2: 2}
@@ -47,6 +49,11 @@ class InverseSolver:
         self._prior = _prior(model, settings.method)
         self._fields = model.multipoles(MAX_DEGREE + 1) if settings.method.parameter_name == "degree" else None
         self._spectra = lru_cache(maxsize=2)(lambda leads: self._prior.spectrum(np.frombuffer(leads, dtype=bool)))
+        self._first_order = self._spectra
+        if settings.method is not InverseMethod.TIKHONOV1 and self._fields is None:
+            smooth = smoothness_prior(model, 1)
+            self._first_order = lru_cache(maxsize=2)(lambda leads: smooth.spectrum(np.frombuffer(leads, dtype=bool)))
+        self._radius_mm = float(np.sqrt(node_areas_mm2(model.geometry.heart).sum() / (4 * np.pi)))
         self._series = lru_cache(maxsize=2)(lambda leads: self._multipole_fits(np.frombuffer(leads, dtype=bool)))
 
     def fit(self, skin_uv: Floats, good: Flags, *, parameter: float | None = None) -> Inverse:
@@ -100,9 +107,16 @@ class InverseSolver:
         powers = np.einsum("kt,kt->k", coefficients, coefficients)
         return coefficients, spectrum.rule.most_likely(powers, self._settings.model_error)
 
+    def _least_safe(self, spectrum: Spectrum, skin_uv: Floats, leads: Flags) -> float:
+        """The lambda that keeps as many of this spectrum's patterns as are safe with the first-order prior."""
+        smooth = self._first_order(leads.tobytes())
+        powers = np.sum((smooth.skin.T @ np.where(leads[:, None], skin_uv, 0)) ** 2, axis=1)
+        safe = least_safe_lambda(smooth.variances, powers, self._radius_mm, self._settings.model_error)
+        return float(np.interp(safe, np.sqrt(smooth.variances[::-1]), np.sqrt(spectrum.variances[::-1]), left=0))
+
     def _choose(self, skin_uv: Floats, leads: Flags) -> float:
         spectrum = self._spectra(leads.tobytes())
-        _, damping = self._weigh(spectrum, skin_uv, leads)
+        damping = max(self._weigh(spectrum, skin_uv, leads)[1], self._least_safe(spectrum, skin_uv, leads))
         if self._settings.method is InverseMethod.TSVD:
             return max(1.0, float(np.count_nonzero(spectrum.variances > damping**2)))
         if self._fields is None:

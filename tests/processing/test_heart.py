@@ -23,12 +23,14 @@ from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind
 from torsomap_core.frames.micropotentials import Components, LatePotential, Verdict
 from torsomap_core.frames.stream import ChannelKind
+from torsomap_core.geometry.axes import in_our_axes
 from torsomap_core.geometry.conductor import BLOOD_S_PER_M, surface_potentials
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.mesh_files.writing import write_obj
 from torsomap_core.geometry.surface import distances_to_surface_mm, nearest_on_surface, stiffness
 from torsomap_core.layouts.catalogue import load_layout
 from torsomap_core.settings.heart import HeartSettings, InverseMethod
+from torsomap_core.settings.settings import Settings
 
 TRUNK_MM, CENTRE_MM = np.array([110.0, 160, 200]), np.array([25.0, 20, 0])
 TORSO, HEART = ellipsoid(200, TRUNK_MM), ellipsoid(100, 50.0, CENTRE_MM)
@@ -280,3 +282,27 @@ def test_recovery_is_the_steepest_rise_of_the_t_wave():
     true_ms = 120 + heart.points_mm[:, 2]
     t_wave_uv = np.tanh((np.arange(0, 240, 2) - true_ms[:, None]) / 15)
     np.testing.assert_allclose(ActivationMapper(heart, 500).recovery_ms(t_wave_uv), true_ms, atol=3)
+
+
+def test_a_small_heart_that_is_far_astray_is_smoothed_enough():
+    heart = ellipsoid(100, 30.0, CENTRE_MM)
+    front = Wavefront(CENTRE_MM, 25.0, np.array([[0.6, 0.8, 0], [0, 0, 1]]), np.linspace(5, 95, 20))
+    on_torso, heart_uv = surface_potentials(TORSO, [(heart, 0.2)], front)
+    skin_uv = nearest_on_surface(TORSO, ELECTRODES_MM).interpolate(on_torso)
+    model = model_of(TORSO, Mesh(heart.points_mm + 12, heart.faces), ELECTRODES_MM)
+    solver = InverseSolver(model, HeartSettings())
+
+    def score(parameter):
+        found_uv = solver.fit(skin_uv, GOOD, parameter=parameter).heart_potentials(skin_uv)
+        return np.median(correlations(found_uv, heart_uv))
+
+    assert score(None) > max(map(score, GRIDS["lambda"])) - 0.04 > score(0.008)
+
+
+@pytest.mark.parametrize("axes", ["LPS", "ARS"])
+def test_meshes_follow_the_layouts_axes(meshes, axes):
+    back = in_our_axes(np.eye(3), axes).T
+    theirs = meshes(*(Mesh(mesh.points_mm @ back, mesh.faces) for mesh in (TORSO, HEART)))
+    settings = Settings(source={"axes": axes}, heart=theirs).for_heart
+    transfer = HeartAnalysis(stream_of(ELECTRODES_MM), settings).model.transfer
+    np.testing.assert_allclose(transfer, model_of(TORSO, HEART, ELECTRODES_MM).transfer, atol=1e-3)

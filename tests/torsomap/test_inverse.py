@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.heart_models import Body, Wavefront, correlations, ellipsoid
+from benchmarks.heart_small import atrial_uv
 from tests.support import invoke
 from torsomap.inverse.folder import write_inverse
 from torsomap_core.errors import InputError
@@ -35,7 +36,7 @@ def skin_uv():
 
 @pytest.fixture
 def solve(tmp_path):
-    def solve(skin_uv, heart=HEART, labels=LABELS, source=None, **options):
+    def solve(skin_uv, heart=HEART, labels=LABELS, source=None, wiring="check", **options):
         np.savetxt(tmp_path / "beat_uv.csv", skin_uv.T, "%.2f", ",", header=",".join(labels), comments="")
         rows = "".join(f"{label},{x},{y},{z}\n" for label, (x, y, z) in zip(LABELS, ELECTRODES_MM, strict=True))
         (tmp_path / "layout.csv").write_text(f"label,x_mm,y_mm,z_mm\n{rows}")
@@ -43,7 +44,9 @@ def solve(tmp_path):
         write_obj(tmp_path / "heart.obj", heart)
         files = {"address": str(tmp_path / "beat_uv.csv"), "layout": str(tmp_path / "layout.csv")}
         meshes = {name: str(tmp_path / f"{name}.obj") for name in ("torso", "heart")}
-        settings = Settings(source={**files, "rate_hz": 1000, **(source or {})}, heart=meshes)
+        settings = Settings(
+            source={**files, "rate_hz": 1000, **(source or {})}, heart=meshes, conditioning={"wiring": wiring}
+        )
         return write_inverse(settings, tmp_path / "out", **options), heart_uv(tmp_path / "out")
 
     return solve
@@ -153,3 +156,19 @@ def test_a_refusal_writes_nothing(solve, skin_uv, tmp_path):
     with pytest.raises(InputError, match="--qrs"):
         solve(skin_uv, qrs_ms=(400, 900))
     assert not (tmp_path / "out").exists()
+
+
+def test_a_stimulus_and_a_p_wave_change_neither_the_qrs_nor_the_parameter(solve, skin_uv):
+    plain, _ = solve(skin_uv)
+    atrial = atrial_uv(ELECTRODES_MM, np.array([0.0, 0, 60]), skin_uv.std(axis=0).max(), np.random.default_rng(0))
+    paced, _ = solve(skin_uv + np.pad(atrial, ((0, 0), (0, 100))))
+    assert paced["activation"]["qrs_onset_s"] == pytest.approx(plain["activation"]["qrs_onset_s"], abs=0.004)
+    assert paced["parameter"] == pytest.approx(plain["parameter"], rel=0.05)
+
+
+def test_a_single_beat_is_repaired_on_request(solve, skin_uv):
+    _, expected_uv = solve(skin_uv)
+    order = np.arange(len(skin_uv))
+    order[[24, 40]] = 40, 24
+    assert solve(skin_uv[order])[0]["leads_left_out"] == {"E25": 1, "E41": 1}
+    np.testing.assert_allclose(solve(skin_uv[order], wiring="repair")[1], expected_uv, atol=0.1)

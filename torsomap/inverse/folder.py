@@ -1,7 +1,7 @@
 """Solve a recording into a folder: the potentials, and beside them one beat's activation and observability."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from acquisition.files.opening import open_recording
 from acquisition.files.recording import Recording
 from acquisition.skin_blocks import SkinBlock, skin_blocks
-from acquisition.whole_beats import TypicalBeat, find_qrs, is_single_beat, whole_beats
+from acquisition.whole_beats import LONGEST_SINGLE_BEAT_S, TypicalBeat, find_qrs, is_single_beat, whole_beats
 from processing.heart.own_transfer import node_names
 from processing.heart.stage import HeartAnalysis
 from torsomap.inverse.potentials import PotentialsWriter
@@ -25,6 +25,7 @@ from torsomap_core.geometry.mesh_files.writing import write_obj
 from torsomap_core.settings.settings import Settings
 
 _NAMES = ("heart_uv.csv", "inverse.json", "heart_surface.obj", "heart_nodes.csv", "skin_patterns.csv")
+_SHORTEST_BEAT_MS = 150  # less is all QRS, or a few maps
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ def write_inverse(
         conditioned = not as_is and not is_single_beat(recording)
         analysis = HeartAnalysis(info, settings.for_heart)
         writer = PotentialsWriter(info, analysis.model, analysis.solver)
-        parameter = writer.choose_parameter(skin_blocks(recording, settings, conditioned=conditioned))
+        parameter = writer.choose_parameter(_telling_blocks(recording, settings, qrs_ms, conditioned=conditioned))
         if not conditioned:
             _warn_of_offsets(info.source, next(skin_blocks(recording, settings, conditioned=False)))
         try:
@@ -83,6 +84,22 @@ def write_inverse(
         "unavailable": unavailable,
     }
     return write_summary(out / "inverse.json", summary, settings, "heart")
+
+
+def _telling_blocks(
+    recording: Recording, settings: Settings, qrs_ms: tuple[float, float] | None, *, conditioned: bool
+) -> Iterator[SkinBlock]:
+    """What the parameter is chosen on. Of a single beat only the QRS: a stimulus and the atria are not on the mesh."""
+    info = recording.info
+    start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
+    is_one_beat = not conditioned and stop - start <= LONGEST_SINGLE_BEAT_S * info.rate_hz
+    for block in skin_blocks(recording, settings, conditioned=conditioned):
+        onset, offset = 0, block.potentials_uv.shape[1]
+        if is_one_beat and block.good.any() and offset >= info.samples_in(_SHORTEST_BEAT_MS):
+            given = [info.samples_in(at_ms) - start for at_ms in qrs_ms or ()]
+            valid = given and 0 <= given[0] < given[1] <= offset
+            onset, offset = given if valid else find_qrs(info, block.potentials_uv[block.good].astype(np.float32))
+        yield replace(block, potentials_uv=block.potentials_uv[:, onset:offset])
 
 
 def _warn_of_offsets(source: str, block: SkinBlock) -> None:
