@@ -19,6 +19,7 @@ from torsomap_core.frames.checks import require_fit
 from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.status import NOTICE_S, STATUS_PERIOD_S, AcquisitionStatus, Action, Command, ProcessingStatus
 from torsomap_core.frames.stream import Marker, StreamInfo
+from torsomap_core.frames.whole_run import RunAverage
 from torsomap_core.settings.settings import Settings
 
 MAX_LAG_S = 10.0
@@ -57,7 +58,7 @@ class ProcessingNode:
         self._notice_until = time.monotonic() + NOTICE_S
         self._reference_path = ""
         self._subscriber = Subscriber(
-            [bus.acquisition], (StreamInfo, Marker, Beat, Cycle, Average, AcquisitionStatus), keys=bus.keys
+            [bus.acquisition], (StreamInfo, Marker, Beat, Cycle, Average, RunAverage, AcquisitionStatus), keys=bus.keys
         )
         try:
             self._publisher = Publisher(bus.processing, keys=bus.keys, allow_open_bind=bus.allow_open_bind)

@@ -20,6 +20,7 @@ from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.micropotentials import BeatResult, Components, LatePotential, Verdict
 from torsomap_core.frames.status import Command, Incident
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.frames.whole_run import RunAverage, RunMaps
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 from torsomap_core.shapes import Shapes
@@ -53,6 +54,7 @@ class ProcessingStage:
         self._latest = (0, 0)  # the last beat's index and first sample
         self._shapes = Shapes()
         self._averages = LatestAverages()
+        self._run_average: Average | None = None
         self._cycles: deque[Cycle] = deque(maxlen=_RECENT_CYCLES)
         self._late: deque[LatePotential] = deque(maxlen=_RECENT_BEATS)  # of the dominant family's judged beats
         self._components: Components | None = None
@@ -90,6 +92,9 @@ class ProcessingStage:
                 if isinstance(frame, Cycle):
                     self._cycles.append(frame)
                 yield from self._mapped(frame)
+            case RunAverage():
+                self._run_average = frame.average
+                yield from (RunMaps(frame.first_sample, maps) for maps in self._mapped(frame.average))
         yield from self._incidents()
 
     def finish(self, *, heavy: bool = False) -> Iterator[Any]:
@@ -99,8 +104,9 @@ class ProcessingStage:
             for average in self._averages.by_family.values():
                 yield from self._mapped(average)
         yield from self._incidents()
-        if heavy and self._averages.dominant is not None and "heart" not in self._withheld:
-            job = Job(self._averages.dominant, self._typical_late(), self._components)
+        average = self._run_average or self._averages.dominant
+        if heavy and average is not None and "heart" not in self._withheld:
+            job = Job(average, self._typical_late(), self._components)
             for name, prepare in heavy_analyses(self._info, self._settings).items():
                 try:
                     yield from prepare()(job)

@@ -28,6 +28,7 @@ from torsomap_core.frames.status import (
     Reply,
 )
 from torsomap_core.frames.stream import Channel, ChannelKind, Gap, Marker, MarkerKind, RawBlock, StreamInfo
+from torsomap_core.frames.whole_run import RunAverage, RunMaps
 
 __all__ = [
     "AcquisitionStatus",
@@ -67,6 +68,8 @@ __all__ = [
     "Recurrences",
     "RecurringLate",
     "Reply",
+    "RunAverage",
+    "RunMaps",
     "Saecg",
     "Samples",
     "StatedFilters",

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from acquisition.beats.averages import RunningAverage
 from acquisition.beats.baseline import KNOT_MS, Knot, baseline_uv, choose_knots
 from acquisition.beats.waves import find_waves
+from acquisition.beats.whole_run import WholeRun
 from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.mains import Hum
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import NEVER_RESET, Average, Beat, BeatKind, Cycle, Waves
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.frames.whole_run import RunAverage
 
 BEFORE_MS, AFTER_MS = 380, 680  # around the fiducial point
 LONGEST_WAIT_MS = 2200  # for the next PQ segment
@@ -50,12 +52,14 @@ class Cycles:
         self._before, self._after = info.samples_in(BEFORE_MS), info.samples_in(AFTER_MS)
         self._averages: dict[int, RunningAverage] = {}
         self._waves: dict[int, tuple[Waves, int]] = {}  # by family, with the column of the fiducial point
+        self._whole = WholeRun(info.n_leads, self._before, self._after)
         self._open: Anchored | None = None
         self._earlier: Knot | None = None
 
     def reset_averages(self, sample: int) -> list[Average]:
         """Start afresh at ``sample``, and give the deferred averages that end there."""
         ended = self.final_averages()
+        self._whole.start_afresh()
         self._averages.clear()
         self._reset_sample = sample
         return ended
@@ -68,6 +72,17 @@ class Cycles:
                 average = self._average(closed, self._corrected(closed))
             finals.append(average)
         return finals
+
+    def run_average(self) -> list[RunAverage]:
+        """The dominant family's average over the run, if it has one."""
+        if (stretch := self._whole.chosen()) is None or stretch.last is None:
+            return []
+        beat, (mean_uv, centre, good) = stretch.last, stretch.mean()
+        self._leads.refer(mean_uv, good)
+        waves = find_waves(mean_uv[good], *_qrs_columns(beat, centre, mean_uv.shape[1]), self._info)
+        fiducial = round(beat.fiducial_sample)
+        average = Average(beat.index, fiducial - centre, mean_uv, good, 0, waves, stretch.n_taken)
+        return [RunAverage(stretch.first_sample, fiducial, stretch.n_seen, average)]
 
     def push(self, following: Anchored) -> list[Cycle | Average]:
         """Close the open cycle at the next beat, and open that beat's."""
@@ -107,6 +122,8 @@ class Cycles:
         if beat.new_family:
             self._averages.pop(beat.family, None)
             self._kept.pop(beat.family, None)
+            if beat.family == 0:
+                self._whole.start_afresh()
         fiducial = int(beat.fiducial_sample)
         start = max(fiducial - self._before, self._leads.history.start, int(beat.previous_qrs_offset_sample or 0))
         start = min(start, max(int(beat.qrs_onset_sample), self._leads.history.start))
@@ -124,8 +141,13 @@ class Cycles:
             good=good,
             averageable=beat.averageable and later is not None and long_enough,
         )
-        if not self._deferred:
-            return self._frames(closed)
+        is_taken = closed.averageable and beat.family == 0 and self._whole.current.wants(beat)
+        if is_taken or not self._deferred:
+            potentials_uv = self._corrected(closed)
+            if is_taken:
+                self._whole.current.add(potentials_uv, beat.fiducial_sample - start, good)
+            if not self._deferred:
+                return self._frames(closed, potentials_uv)
         if closed.averageable:
             self._kept.setdefault(beat.family, deque(maxlen=self._n_averaged)).append(closed)
         return []
@@ -136,8 +158,8 @@ class Cycles:
         self._leads.refer(potentials_uv, closed.good)
         return potentials_uv
 
-    def _frames(self, closed: _Closed) -> list[Cycle | Average]:
-        beat, start, good, potentials_uv = closed.beat, closed.start, closed.good, self._corrected(closed)
+    def _frames(self, closed: _Closed, potentials_uv: Floats) -> list[Cycle | Average]:
+        beat, start, good = closed.beat, closed.start, closed.good
         last = potentials_uv.shape[1] - 1
         onset, offset = (min(max(round(at) - start, 0), last) for at in (beat.qrs_onset_sample, beat.qrs_offset_sample))
         average = self._average(closed, potentials_uv) if closed.averageable else None
@@ -159,10 +181,7 @@ class Cycles:
         (mean_uv, centre), good = running.mean(), running.good
         if not good.all():
             self._leads.refer(mean_uv, good)
-        onset, offset = (
-            min(max(centre + round(at - beat.fiducial_sample), 0), mean_uv.shape[1] - 1)
-            for at in (beat.qrs_onset_sample, beat.qrs_offset_sample)
-        )
+        onset, offset = _qrs_columns(beat, centre, mean_uv.shape[1])
         if running.n_added < WAVES_EVERY or running.n_added % WAVES_EVERY == 0:
             self._waves[beat.family] = find_waves(mean_uv[good], onset, offset, self._info), centre
         found, found_centre = self._waves[beat.family]
@@ -179,6 +198,15 @@ class Cycles:
             beat.family_since,
             self._reset_sample,
         )
+
+
+def _qrs_columns(beat: Beat, centre: int, n_columns: int) -> tuple[int, int]:
+    """A beat's QRS limits in an average whose fiducial point is at column ``centre``."""
+    onset, offset = (
+        min(max(centre + round(at - beat.fiducial_sample), 0), n_columns - 1)
+        for at in (beat.qrs_onset_sample, beat.qrs_offset_sample)
+    )
+    return onset, offset
 
 
 def _carried_over(waves: Waves, shift: int, qrs_onset: int, qrs_offset: int, last: int) -> Waves:

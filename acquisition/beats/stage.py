@@ -14,6 +14,7 @@ from acquisition.conditioning.leads import Leads
 from acquisition.doubts.counting import Counting
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.frames.whole_run import RunAverage
 
 ELECTION_MS = 3000  # a stream that opens with wide beats is held this long, to learn which shape is dominant
 
@@ -59,8 +60,8 @@ class BeatStage:
         self._cutter.families = Families()
         return self.reset_averages(sample)
 
-    def final_averages(self) -> list[Average]:
-        return self._cycles.final_averages()
+    def final_averages(self) -> list[Average | RunAverage]:
+        return [*self._cycles.final_averages(), *self._cycles.run_average()]
 
     def restart(self, sample: int) -> None:
         self.envelope.restart(sample)

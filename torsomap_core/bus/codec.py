@@ -8,7 +8,7 @@ import msgpack
 
 from torsomap_core.bus.records import from_plain, to_plain
 from torsomap_core.errors import FrameError
-from torsomap_core.frames import beats, heart, maps, micropotentials, status, stream
+from torsomap_core.frames import beats, heart, maps, micropotentials, status, stream, whole_run
 
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 128 * 2**20
@@ -30,6 +30,8 @@ TOPICS: dict[type, bytes] = {
     micropotentials.Saecg: b"saecg/",
     micropotentials.Recurrences: b"recurrences/",
     maps.CycleMaps: b"cycle_maps/",
+    whole_run.RunAverage: b"run_average/",
+    whole_run.RunMaps: b"run_maps/",
     maps.DipoleTracks: b"dipoles/",
     heart.HeartGeometry: b"heart_geometry/",
     heart.Observability: b"observability/",
