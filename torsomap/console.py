@@ -12,10 +12,10 @@ from rich.live import Live
 from rich.progress import Progress
 from rich.text import Text
 
+from torsomap.late_text import live_lines, summary_lines
 from torsomap.signals import outlive_terminal
 from torsomap.tuning import tune_process
 from torsomap_core.errors import TorsomapError
-from torsomap_core.frames.micropotentials import Verdict
 from torsomap_core.settings.settings import Settings
 
 if TYPE_CHECKING:
@@ -111,27 +111,14 @@ def print_summary(summary: Mapping[str, Any], out: Path | None, *, recorded_here
     if not summary:
         print("Stopped before the stream began.")
         return
-    late, saecg = summary["late"], summary["saecg"]
     seconds = summary["n_samples"] / summary["rate_hz"]
     simulated = ", simulated" if summary["simulated"] else ""
     stream = f"{summary['n_leads']} lead{'s' * (summary['n_leads'] != 1)} at {summary['rate_hz']:g} Hz{simulated}"
     print(f"{summary['n_beats']} beats in {seconds:.1f} s, {stream}")
     if not summary["n_beats"]:
         print(f"No beat was found. {_why_no_beats(summary)}")
-    elif "late" in summary["unavailable"]:
-        print(f"Late potentials: unavailable ({summary['unavailable']['late']})")
     else:
-        print("Late potentials:", ", ".join(f"{late[verdict]} {verdict}" for verdict in Verdict))
-        if 2 * late["indeterminate"] > summary["n_beats"]:
-            print(f"Most often indeterminate because: {next(iter(summary['indeterminate_reasons']))}")
-    if None not in (saecg["fqrs_ms"], saecg["las40_ms"], saecg["rms40_uv"], saecg["noise_uv"]):
-        print(
-            f"Averaged ECG: filtered QRS {saecg['fqrs_ms']:.0f} ms, LAS40 {saecg['las40_ms']:.0f} ms, "
-            f"RMS40 {saecg['rms40_uv']:.0f} uV, noise {saecg['noise_uv']:.2f} uV, {saecg['n_beats']} beats: "
-            f"{saecg['verdict']} ({saecg['reason']})"
-        )
-    elif summary["n_beats"]:
-        print(f"Averaged ECG: unavailable ({saecg['reason']})")
+        print(*summary_lines(summary), sep="\n")
     for doubt in summary["doubts"]:
         print(f"Doubt ({doubt['kind']}{'' if doubt['standing'] else ', lifted before the end'}): {doubt['text']}")
     if summary["bad_leads"]:
@@ -174,6 +161,7 @@ def _status_line(collector: "Collector") -> str:
         if not status.link.connected:
             parts.append(status.link.message)
     parts += [f"ALARM: {each.alarm}" for each in (collector.acquisition, collector.processing) if each and each.alarm]
-    if (result := collector.latest_result) is not None:
-        parts.append(f"late potential {result.late.verdict}")
-    return " | ".join([*parts, *(f"DOUBT: {doubt.title}" for doubt in collector.doubts)])
+    lines = [" | ".join([*parts, *(f"DOUBT: {doubt.title}" for doubt in collector.doubts)])]
+    if collector.latest_result is not None and collector.late is not None and collector.info is not None:
+        lines += live_lines(collector.latest_result, collector.late, collector.info.rate_hz)
+    return "\n".join(lines)

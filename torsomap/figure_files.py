@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from dashboard.export.exhibit import KINDS, Exhibit
+from dashboard.export.exhibit import KINDS, KINDS_OF_THE_RUN, Exhibit
 from dashboard.figures.panel import required
 from torsomap.review.stored import StoredRun
 from torsomap_core.errors import InputError
@@ -36,10 +36,10 @@ def stored_exhibit(
     if len(times_ms) and kind != "map":
         raise InputError(f"Only the figure called map shows instants, so {kind} takes no times.")
     exhibit = Exhibit(run.info, saecg=run.findings.saecg, beats=run.beats.columns, times_ms=tuple(times_ms))
-    if kind in ("saecg", "trend"):
+    if kind in KINDS_OF_THE_RUN:
         if beat is not None:
             raise InputError(f"The figure called {kind} is of the whole run, so it takes no beat.")
-        return exhibit
+        return replace(exhibit, recurring=run.findings.recurrences.potentials if run.findings.recurrences else ())
     if kind == "late":
         return replace(exhibit, result=run.result(_clearest_beat(run) if beat is None else beat))
     if beat is None:

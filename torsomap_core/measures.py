@@ -8,6 +8,8 @@ from typing import Any
 
 from torsomap_core.frames.micropotentials import BeatResult
 
+FILTERED_LEAD_IN_MS = 100  # by which the curve of ``QrsFigures`` starts before the QRS onset
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -47,6 +49,11 @@ class Measure:
 
 def _figure(name: str) -> Callable[[BeatResult], Any]:
     return lambda result: None if result.figures is None else getattr(result.figures, name)
+
+
+def _filtered_onset_ms(result: BeatResult) -> float | None:
+    """From the QRS onset."""
+    return None if result.figures is None else result.figures.onset_ms - FILTERED_LEAD_IN_MS
 
 
 def _site(axis: int) -> Callable[[BeatResult], Any]:
@@ -90,6 +97,8 @@ MEASURES: tuple[Measure, ...] = (
     Measure("late_site_name", str, read=attrgetter("late.site_name")),
     Measure("late_detectable_tail_uv", read=attrgetter("late.detectable_tail_uv")),
     Measure("late_detectable_inside_uv", read=attrgetter("late.detectable_inside_uv")),
+    Measure("fqrs_onset_ms", read=_filtered_onset_ms),
+    Measure("fqrs_prior_beats", read=_figure("n_prior_beats")),
 )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from torsomap_core.frames.beats import Average, Cycle
 from torsomap_core.frames.heart import HeartGeometry, HeartResult
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, Saecg
+from torsomap_core.frames.micropotentials import BeatResult, RecurringLate, Saecg
 from torsomap_core.frames.stream import StreamInfo
 
 KINDS = {
@@ -15,11 +15,13 @@ KINDS = {
     "map": "potential maps through the QRS; a movie for .gif",
     "integrals": "the P, QRS, ST and QRST integral maps",
     "twelve-lead": "the standard leads on an ECG grid",
-    "late": "the late-potential waveform and its map",
+    "late": "a beat's filtered QRS over the average's, its late-potential waveform and its map",
+    "recurring": "each recurring late potential's average, map and delays",
     "saecg": "the signal-averaged ECG",
     "heart": "potentials, activation and recovery on the heart",
     "trend": "every beat's late-potential amplitude and verdict, and the heart rate",
 }
+KINDS_OF_THE_RUN = ("recurring", "saecg", "trend")
 MEDIA_TYPES = {".svg": "image/svg+xml", ".pdf": "application/pdf", ".png": "image/png", ".gif": "image/gif"}
 
 
@@ -40,6 +42,7 @@ class Exhibit:
     heart: HeartResult | None = None
     times_ms: tuple[float, ...] = ()
     beats: Mapping[str, Any] | None = None
+    recurring: tuple[RecurringLate, ...] = ()
 
     @property
     def title(self) -> str:

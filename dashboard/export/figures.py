@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from dashboard.export.exhibit import KINDS, MEDIA_TYPES, Exhibit
 from dashboard.export.heart import heart
+from dashboard.export.late import draw_filtered_qrs, recurring
 from dashboard.export.maps import draw_field, integrals, map_sequence
 from dashboard.export.movie import movie
 from dashboard.export.signals import draw_butterfly, draw_late, draw_saecg, twelve_lead
@@ -35,8 +36,11 @@ def _beat(figure: Figure, exhibit: Exhibit) -> None:
 
 def _late(figure: Figure, exhibit: Exhibit) -> None:
     result = required(exhibit.result, "A late-potential figure shows a single beat. Choose one by its number.")
-    figure.set_size_inches(PAGE_WIDTH_IN, 2.7)
-    curve, late_map = figure.subplots(1, 2)
+    figure.set_size_inches(PAGE_WIDTH_IN, 2.7 if result.figures is None else 5.2)
+    parts = figure.subfigures(1 if result.figures is None else 2, 1, squeeze=False)[:, 0]
+    if result.figures is not None:
+        draw_filtered_qrs(parts[0].subplots(), exhibit.info, result, exhibit.saecg)
+    curve, late_map = parts[-1].subplots(1, 2)
     draw_late(curve, exhibit.info, result)
     draw_field(late_map, exhibit.info, fields.late_field(result), "Its map")
 
@@ -55,6 +59,7 @@ _DRAWINGS: dict[str, Callable[[Figure, Exhibit], None]] = {
     "integrals": integrals,
     "twelve-lead": twelve_lead,
     "late": _late,
+    "recurring": recurring,
     "saecg": _saecg,
     "heart": heart,
     "trend": trend,

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from dashboard.export.exhibit import Exhibit
 from dashboard.export.style import PAGE_WIDTH_IN
 from dashboard.figures.cycles import cycle_times_ms
-from dashboard.figures.micropotentials import LOW_AMPLITUDE_UV, TERMINAL_MS
+from dashboard.figures.micropotentials import LOW_AMPLITUDE_UV, TERMINAL_MS, found_peak_uv
 from dashboard.figures.panel import figure_text, peak, required, sentence
 from dashboard.figures.theme import PAPER
 from dashboard.state.rows import after_qrs_ms
@@ -15,6 +15,7 @@ from torsomap_core.frames.beats import Average, Cycle
 from torsomap_core.frames.maps import TWELVE_LEADS
 from torsomap_core.frames.micropotentials import BeatResult, Saecg, Verdict
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.late_words import FORM_WORDS, average_word
 
 SQUARE_MS, SQUARE_MV = 200.0, 0.5  # a large square of ECG paper
 _GRID_INK = "#f0b9b9"
@@ -37,12 +38,13 @@ def draw_late(axes: Axes, info: StreamInfo, result: BeatResult) -> None:
     waveform_uv, first_sample = required(late.waveform_uv, no_estimate), required(late.first_sample, no_estimate)
     times_ms = after_qrs_ms(result, first_sample, len(waveform_uv), info.rate_hz)
     band_uv = 2 * (late.waveform_noise_uv or 0.0)
-    limit_uv = 1.3 * max(peak(waveform_uv[times_ms >= 0]), 2.5 * band_uv)
+    limit_uv = 1.3 * max(found_peak_uv(late, times_ms), 2.5 * band_uv)
     axes.axhspan(-band_uv, band_uv, color=PAPER.rule, linewidth=0, label="noise, ±2 SD")
     axes.plot(times_ms, waveform_uv, color=PAPER.verdict_colour(late.verdict))
     axes.set(xlabel="Time from the QRS end (ms)", ylabel="Potential (µV)", ylim=(-limit_uv, limit_uv))
     size = f", {figure_text(late.amplitude_uv, 'µV')}" * (late.verdict is Verdict.PRESENT)
-    axes.set_title(f"Late potential {late.verdict.value}{size}")
+    form = f", {FORM_WORDS[late.form]}" if late.form else ""
+    axes.set_title(f"Late potential {late.verdict.value}{size}{form}")
     axes.legend(loc="upper right")
 
 
@@ -64,7 +66,7 @@ def draw_saecg(axes: Axes, info: StreamInfo, saecg: Saecg) -> None:
         f"LAS40 {figure_text(saecg.las40_ms, 'ms', digits=0)}",
         f"RMS40 {figure_text(saecg.rms40_uv, 'µV')}",
         f"Noise {figure_text(saecg.noise_uv, 'µV', digits=2)}",
-        f"Late potentials {saecg.verdict.value}",
+        f"Late potentials: {average_word(saecg.verdict, borderline=saecg.borderline)}",
     ]
     axes.text(1, 1, "\n".join(lines), transform=axes.transAxes, ha="right", va="top", linespacing=1.5)
     axes.set(xlim=(-30, max(260.0, 2 * (saecg.fqrs_ms or 0))), ylim=(0, None))

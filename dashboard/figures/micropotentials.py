@@ -5,21 +5,30 @@ import numpy as np
 from dashboard.figures.display import Display
 from dashboard.figures.panel import Caption, Panel, figure_text, peak, round_up, sentence
 from dashboard.state.rows import after_qrs_ms
-from torsomap_core.frames.micropotentials import BeatResult, Saecg, Verdict
+from torsomap_core.arrays import Floats
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, Saecg, Verdict
+from torsomap_core.late_words import average_word
 
-LATE_SPAN_MS = (-10.0, 110.0)
+LATE_SPAN_MS = (-70.0, 110.0)  # a tail or hidden activity begins well within the QRS
 TERMINAL_MS = 40.0
 LOW_AMPLITUDE_UV = 40.0
 
 
+def found_peak_uv(late: LatePotential, times_ms: Floats) -> float:
+    """What a scale must hold of a waveform with these times after the QRS. The QRS itself may leave the scale."""
+    first_ms = LATE_SPAN_MS[0] if late.form in (LateForm.TAIL, LateForm.INSIDE) else 0.0
+    return 0.0 if late.waveform_uv is None else peak(late.waveform_uv[times_ms >= first_ms])
+
+
 class LateCurve(Panel):
-    """The estimated waveform after the QRS, against the band that noise alone would fill."""
+    """The estimated waveform round the end of the QRS, against the band that noise alone would fill."""
 
     def __init__(self, display: Display) -> None:
         super().__init__(display.theme, x_label="ms after the QRS", y_label="µV")
         self._display = display
         self.frame(x=LATE_SPAN_MS)
         self._noise = self.boxes(self.theme.muted, 0.25)
+        self._qrs_end = self.lines(self.theme.muted, line_dash="dashed")
         self._curve = self.lines(self.theme.blue, "xs ys line_color", line_width=1.8)
 
     def show(self, result: BeatResult) -> None:
@@ -29,9 +38,10 @@ class LateCurve(Panel):
             return
         times_ms = after_qrs_ms(result, late.first_sample, len(late.waveform_uv), self._display.info.rate_hz)
         band_uv = 2 * (late.waveform_noise_uv or 0.0)
-        limit_uv = self._display.scales.limit("late", max(peak(late.waveform_uv[times_ms >= 0]), 2.5 * band_uv))
+        limit_uv = self._display.scales.limit("late", max(found_peak_uv(late, times_ms), 2.5 * band_uv))
         self.frame(y=(-1.05 * limit_uv, 1.05 * limit_uv))
         self._noise.set(left=[LATE_SPAN_MS[0]], right=[LATE_SPAN_MS[1]], bottom=[-band_uv], top=[band_uv])
+        self._qrs_end.set(xs=[[0, 0]], ys=[[-2 * limit_uv, 2 * limit_uv]])
         colour = self.theme.verdict_colour(late.verdict)
         self._curve.set(xs=[times_ms], ys=[late.waveform_uv], line_color=[colour])
         self.caption = Caption(note="grey: noise, ±2 SD")
@@ -94,7 +104,7 @@ class SaecgPlot(Panel):
             f"fQRS {figure_text(saecg.fqrs_ms, 'ms', digits=0)}",
             f"LAS40 {figure_text(saecg.las40_ms, 'ms', digits=0)}",
             f"RMS40 {figure_text(saecg.rms40_uv, 'µV')}",
-            saecg.verdict.value,
+            average_word(saecg.verdict, borderline=saecg.borderline),
         ]
         ink = self.theme.muted if saecg.verdict is Verdict.INDETERMINATE else self.theme.ink
         self._figures.set(

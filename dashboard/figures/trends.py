@@ -14,6 +14,7 @@ from torsomap_core.frames.micropotentials import Verdict
 from torsomap_core.measures import Measure
 
 WATERFALL_RATIOS = (1.0, 8.0)
+_FLAG_MS = (WATERFALL_MS[0] - 10, WATERFALL_MS[0] - 3)  # where a row's verdict is drawn
 BURDEN_BAND = (1.12, 1.5)  # above the amplitudes, in units of their scale
 
 
@@ -33,14 +34,16 @@ def _top(values: Floats) -> float:
 
 
 class Waterfall(Panel):
-    """A row a beat, the newest on top: where after the QRS its waveform stands above its noise."""
+    """A row a beat, the newest on top: where round the end of the QRS its waveform stands above its noise."""
 
     def __init__(self, display: Display, n_rows: int) -> None:
         super().__init__(display.theme, x_label="ms after the QRS")
         self._n_rows = n_rows
-        self.frame(x=(-6, WATERFALL_MS[-1] + 1), y=(0, n_rows))
+        self.frame(x=(_FLAG_MS[0], WATERFALL_MS[-1] + 1), y=(0, n_rows))
         self._picture = Picture(self, smooth=False)
-        self._verdicts = self.layer("Quad", "bottom top fill_color", left=-6, right=-2, line_color=None)
+        self._verdicts = self.layer(
+            "Quad", "bottom top fill_color", left=_FLAG_MS[0], right=_FLAG_MS[1], line_color=None
+        )
 
     def show(self, rows: Sequence[BeatRow], note: str) -> None:
         rows = rows[-self._n_rows :]

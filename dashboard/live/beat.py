@@ -8,7 +8,7 @@ from dashboard.figures import fields
 from dashboard.figures.cycles import Butterfly, CorrelationCurve, TwelveLead, VectorLoops, cycle_times_ms
 from dashboard.figures.maps import Colouring, Field, lead_map
 from dashboard.figures.micropotentials import SaecgPlot
-from dashboard.figures.panel import Span, clock_text, figure_text, peak, required
+from dashboard.figures.panel import Span, clock_text, peak, required, sentence
 from dashboard.figures.solids import large_map
 from dashboard.live.strip import Shown
 from dashboard.live.view import Cursor, Moment, View
@@ -17,7 +17,7 @@ from dashboard.state.history import Seen
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Average, Cycle
 from torsomap_core.frames.maps import INTERVALS, CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.status import Action, Command
 
 MAP_CHOICES = {
@@ -43,8 +43,7 @@ def _account(cycle: Cycle | Average, result: BeatResult | None) -> str:
     if result is None:
         return f"Beat {cycle.index}: no late-potential result"
     late = result.late
-    amplitude = f", {figure_text(late.amplitude_uv, 'µV')}" * (late.verdict is Verdict.PRESENT)
-    return f"Beat {cycle.index}: late potential {late.verdict.value}{amplitude}. {late.reason}"
+    return f"Beat {cycle.index}: late potential {late.verdict.value}. {sentence(late.reason)}"
 
 
 class BeatView(View):

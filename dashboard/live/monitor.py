@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from dashboard.figures.fields import late_field
+from dashboard.figures.filtered_qrs import FilteredQrsPlot
 from dashboard.figures.maps import Colouring, Field, SurfaceMap, lead_map
 from dashboard.figures.micropotentials import LateCurve
 from dashboard.figures.panel import figure_text, peak, required, sentence
@@ -51,6 +52,7 @@ class Monitor(View):
         display = self.display
         self._sweep = self.add("sweep", Sweep(display))
         self._map = None if display.torso is None else torso_map(display, display.torso, moving=True)
+        self._filtered_qrs = self.add("filtered_qrs", FilteredQrsPlot(display))
         self._late_curve = self.add("late_curve", LateCurve(display))
         self._late_map = self.add("late_map", lead_map(display))
         self._waterfall = self.add("waterfall", Waterfall(display, N_WATERFALL_ROWS))
@@ -95,6 +97,10 @@ class Monitor(View):
             if sweep_due and self.changed("sweep", moment.end_s, *self.choices.traced):
                 self._draw_sweep(moment)
         result, no_late = history.last_result(moment.end_s), history.findings.why_not("late", "")
+        no_figures = history.findings.why_not("late_figures", "")
+        if not no_figures and self.changed("filtered", result, history.findings.saecg):
+            with self._filtered_qrs.explaining():
+                self._filtered_qrs.show(required(result, "Waiting for a beat"), history.findings.saecg)
         if self.changed("beat", result):
             with self._late_curve.explaining():
                 self._late_curve.show(required(result, "Waiting for a beat"))
@@ -104,8 +110,9 @@ class Monitor(View):
         elif self.due("trends", 0 if moment.frozen else TREND_PERIOD_S) and self.changed("trends", result, no_late):
             self._draw_trends(moment, result, judged=not no_late)
         missing = [self.display.advice, no_late and sentence(f"No late potentials: {no_late}")]
+        missing.append(history.findings.why_missing("late_figures", "filtered QRS"))
         return {
-            "monitor-view": {"data": {"late": not no_late}},
+            "monitor-view": {"data": {"late": not no_late, "filtered": not no_figures}},
             "missing": {"text": " ".join(filter(None, missing))},
         }
 

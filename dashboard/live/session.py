@@ -13,6 +13,7 @@ from dashboard.live.beat import BeatView
 from dashboard.live.components import ComponentsView
 from dashboard.live.feed import Feed
 from dashboard.live.heart import HeartView
+from dashboard.live.late import LateView
 from dashboard.live.leads import Leads
 from dashboard.live.monitor import Monitor
 from dashboard.live.strip import SWITCHES, Shown, strip
@@ -27,6 +28,7 @@ VIEWS: dict[str, type[View]] = {
     "beat": BeatView,
     "components": ComponentsView,
     "heart": HeartView,
+    "late": LateView,
 }
 NOTICE_S = 6.0
 

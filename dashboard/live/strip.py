@@ -3,18 +3,18 @@
 import math
 from pathlib import PurePath
 from statistics import fmean
-from typing import Any, TypeAlias
 
 from dashboard.figures.display import particulars_text, source_name
 from dashboard.figures.panel import clock_text, figure_text, sentence
+from dashboard.figures.recurring import recurring_title
 from dashboard.live.feed import Feed
+from dashboard.live.tiles import Shown as Shown
+from dashboard.live.tiles import average_tile, no_verdict_tile, tile, verdict_tile
 from dashboard.state.history import History
 from torsomap_core.frames.beats import BeatKind, LeadState, Samples
-from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.status import AcquisitionStatus, ProcessingStatus, SimulatorStatus
-
-Shown: TypeAlias = dict[str, dict[str, Any]]
-"""For each element's id, the properties that ``static/page.js`` sets on it."""
+from torsomap_core.late_words import SingleBeats, why_they_differ
 
 STALE_S = 1.25  # longer than the half-second lumps of a slow USB adapter
 NO_BEAT_S = 3.0
@@ -22,15 +22,6 @@ NODE_DOWN_S = 4.0  # setting up for a stream can keep a sound node busy for a se
 SLOW_S = 1.0
 RATE_WINDOW_S = 6.0
 SWITCHES = {"late_potential": "Late potential", "ectopy": "Ectopy", "noise": "Noise", "loose_lead": "Loose lead"}
-VERDICT_WORDS = {
-    Verdict.PRESENT: "▲ Late potential",
-    Verdict.ABSENT: "● No late potential",
-    Verdict.INDETERMINATE: "✕ Indeterminate",
-}
-
-
-def tile(name: str, value: str, detail: str, tone: str = "") -> Shown:
-    return {name: {"tone": tone}, f"{name}-value": {"text": value}, f"{name}-detail": {"text": detail, "title": detail}}
 
 
 def _staleness(feed: Feed) -> str:
@@ -96,33 +87,41 @@ def _heart_rate(history: History) -> Shown:
     return tile("rate", f"{60_000 / fmean(intervals_ms):.0f}", "a minute" if kind is BeatKind.NORMAL else kind.value)
 
 
-def _verdict(feed: Feed, history: History) -> Shown:
+def _why_no_verdict(feed: Feed, history: History) -> tuple[str, str] | None:
     result, processing = history.last_result(), history.findings.processing
     if processing is None or (feed.silence_s(ProcessingStatus) > STALE_S and not processing.ended):
-        return tile("verdict", "No result", "The processing node is not answering.", "none")
+        return "No result", "The processing node is not answering."
     if not processing.hears_acquisition and feed.silence_s(Samples) < STALE_S:
-        return tile("verdict", "No result", "The processing node does not hear the acquisition node.", "none")
+        return "No result", "The processing node does not hear the acquisition node."
     if reason := history.findings.why_not("late", ""):
-        return tile("verdict", "Not judged", sentence(f"Late potentials: {reason}"), "none")
+        return "Not judged", sentence(f"Late potentials: {reason}")
     if result is None:
-        return tile("verdict", "No beat yet", "", "none")
+        return "No beat yet", ""
     if (age_s := history.ring.end_s - result.time_s) > NO_BEAT_S:
         beating = history.ring.end_s - max(beat.time_s for beat in history.beats.values()) <= NO_BEAT_S
-        return tile("verdict", f"No {'result' if beating else 'beat'} for {age_s:.0f} s", "", "none")
-    shown = verdict_tile(result)
+        return f"No {'result' if beating else 'beat'} for {age_s:.0f} s", ""
+    return None
+
+
+def _late_potentials(feed: Feed, history: History) -> Shown:
+    """This beat, the recent share and the averaged test; under them why they differ, or else what recurs."""
+    findings, result = history.findings, history.last_result()
+    shown = average_tile(findings.saecg, findings.why_not("saecg", "waiting for like beats"))
+    if (why_not := _why_no_verdict(feed, history)) is not None:
+        return shown | no_verdict_tile(*why_not) | tile("share", "–", "", "none") | {"late-note": {"text": ""}}
+    assert result is not None
+    shown |= verdict_tile(result, findings.saecg)
     shown["verdict"]["data"] = {"beat": result.index, "readTime": feed.result_read_time_s}
-    return shown
-
-
-def verdict_tile(result: BeatResult) -> Shown:
-    late = result.late
-    noise = "" if late.noise_uv is None else f"noise {figure_text(late.noise_uv, 'µV')} · "
-    words, detail = {
-        Verdict.PRESENT: (f" {figure_text(late.amplitude_uv, 'µV')}", figure_text(late.duration_ms, "ms", digits=0)),
-        Verdict.ABSENT: ("", f"would show from {figure_text(late.detectable_uv, 'µV')}"),
-        Verdict.INDETERMINATE: ("", sentence(late.reason)),
-    }[late.verdict]
-    return tile("verdict", VERDICT_WORDS[late.verdict] + words, noise + detail, late.verdict.value)
+    beats = SingleBeats.recent(findings.burden, findings.recurrences, history.info.rate_hz)
+    if findings.burden is None or not beats.n_judged:
+        shown |= tile("share", "–", "none judged", "none")
+    else:
+        detail = f"{beats.n_present} of {beats.n_judged} in {findings.burden.window_s:g} s"
+        shown |= tile("share", f"{100 * beats.n_present / beats.n_judged:.0f} %", detail, "some" * beats.show_one)
+    note = sentence(why_they_differ(beats, findings.saecg, result.late.verdict))
+    if not note and beats.recurring is not None:
+        note = f"{recurring_title(beats.recurring)}. {sentence(beats.recurring.behaviour)}"
+    return shown | {"late-note": {"text": note}}
 
 
 def _leads(history: History) -> Shown:
@@ -189,7 +188,7 @@ def strip(feed: Feed) -> Shown:
     for name in SWITCHES:
         shown[f"switch-{name}"] = {"pressed": simulator is not None and simulator.switches.get(name, False)}
     if (history := feed.history) is not None:
-        shown |= _source(history) | _heart_rate(history) | _verdict(feed, history) | _leads(history)
+        shown |= _source(history) | _heart_rate(history) | _late_potentials(feed, history) | _leads(history)
         shown |= _latency(feed, history)
         if feed.acquisition is not None:
             shown |= _link(feed.acquisition) | _recorder(feed.acquisition, history.info.rate_hz)

@@ -33,6 +33,7 @@ class Choices:
     measure: str = "residue_rms_uv"
     pattern: int = 0
     torso_map: str = "skin"
+    recurring: int | None = None
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,16 @@ from bokeh.util.paths import bokehjs_path
 
 from dashboard.figures.display import Display, Scales, source_name
 from dashboard.figures.fields import heart_account
+from dashboard.figures.filtered_qrs import figures_text
 from dashboard.figures.packet import pack
 from dashboard.figures.panel import Panel, clock_text, figure_text, required, sentence
+from dashboard.figures.recurring import recurring_facts, recurring_title
 from dashboard.figures.theme import PAPER
+from dashboard.live.tiles import average_title
 from dashboard.paper.panels import ReportPanels
 from dashboard.state.record import Record
 from dashboard.templating import template
+from torsomap_core.late_words import FORM_WORDS
 
 BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
 # A file's path may well name the subject.
@@ -52,6 +56,8 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
         "figure": figure_text,
         "clock": clock_text,
         "sentence": sentence,
+        "form_words": FORM_WORDS,
+        **{words.__name__: words for words in (average_title, figures_text, recurring_facts, recurring_title)},
     }
     return template("report.html").render(variables | embedded(panels))
 

@@ -12,9 +12,11 @@ from dashboard.figures.cycles import Butterfly, TwelveLead, VectorLoops, cycle_t
 from dashboard.figures.dipoles import DipolePlanes
 from dashboard.figures.display import Display
 from dashboard.figures.electrodes import Electrodes
+from dashboard.figures.filtered_qrs import FilteredQrsPlot
 from dashboard.figures.maps import SurfaceMap, lead_map
 from dashboard.figures.micropotentials import LateCurve, ResidueCurves, SaecgPlot
 from dashboard.figures.panel import Panel
+from dashboard.figures.recurring import RecurringPanels
 from dashboard.figures.spectrum import ComponentSpectrum, ObservabilitySpectrum
 from dashboard.figures.surfaces import heart_surface
 from dashboard.figures.trends import BurdenCourse, FigureTrend, LateTrend, Waterfall
@@ -35,7 +37,15 @@ class ReportPanels:
         self._findings = record.findings
         self._display = display
         self._states = record.states(bad_labels)
-        for draw in (self._beats, self._averaged_ecg, self._average, self._components, self._heart, self._leads):
+        for draw in (
+            self._beats,
+            self._recurring,
+            self._averaged_ecg,
+            self._average,
+            self._components,
+            self._heart,
+            self._leads,
+        ):
             draw()
 
     @contextmanager
@@ -58,6 +68,9 @@ class ReportPanels:
                 trend.show(rows, burden, (record.span_s[0] - 1, record.span_s[1] + 1), 0.0)
             with self._card("waterfall", Waterfall(display, len(rows))) as waterfall:
                 waterfall.show(rows, "last on top")
+            if record.example.figures is not None:
+                with self._card("filtered_qrs", FilteredQrsPlot(display)) as filtered:
+                    filtered.show(record.example, self._findings.signal_averages.headline)
             with self._card("late_curve", LateCurve(display)) as curve:
                 curve.show(record.example)
             with self._card("late_map", lead_map(display)) as late_map:
@@ -72,8 +85,16 @@ class ReportPanels:
             with self._card("residue_map", lead_map(display)) as residue_map:
                 residue_map.show(fields.residue_field(record.example))
 
+    def _recurring(self) -> None:
+        findings = self._findings
+        for late in findings.recurrences.potentials if findings.recurrences else ():
+            panels = RecurringPanels(self._display)
+            panels.show(late, findings.geometry)
+            drawn = {card: panel for card, panel in panels.by_card.items() if not panel.caption.reason}
+            self.by_card |= {f"recurring_{late.number}_{card}": panel for card, panel in drawn.items()}
+
     def _averaged_ecg(self) -> None:
-        saecg = self._findings.saecg
+        saecg = self._findings.signal_averages.headline
         if saecg is not None and saecg.magnitude_uv is not None:
             with self._card("saecg", SaecgPlot(self._display)) as plot:
                 plot.show(saecg)

@@ -8,16 +8,17 @@ from torsomap_core.arrays import Flags
 from torsomap_core.frames.beats import Average, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
-from torsomap_core.frames.micropotentials import Burden, Components, Saecg
+from torsomap_core.frames.micropotentials import Burden, Components, Recurrences, Saecg
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
 from torsomap_core.latest_averages import LatestAverages
+from torsomap_core.signal_averages import SignalAverages
 
 _SLOTS = {
     StreamInfo: "info",
     LeadReport: "leads",
     Components: "components",
-    Saecg: "saecg",
+    Recurrences: "recurrences",
     Burden: "burden",
     HeartGeometry: "geometry",
     Observability: "observability",
@@ -32,7 +33,7 @@ class Findings:
     info: StreamInfo | None = None
     leads: LeadReport | None = None
     components: Components | None = None
-    saecg: Saecg | None = None
+    saecg: Saecg | None = None  # the one being made; of a finished run, the headline
     burden: Burden | None = None
     geometry: HeartGeometry | None = None
     observability: Observability | None = None
@@ -41,12 +42,17 @@ class Findings:
     dipoles: DipoleTracks | None = None
     processing: ProcessingStatus | None = None
     averages: LatestAverages = field(default_factory=LatestAverages)
+    signal_averages: SignalAverages = field(default_factory=SignalAverages)
+    recurrences: Recurrences | None = None
 
     def add(self, frame: object) -> None:
         if isinstance(frame, HeartResult) and frame.late_map_uv is not None:
             self.late_heart = frame
         if slot := _SLOTS.get(type(frame)):
             setattr(self, slot, frame)
+        elif isinstance(frame, Saecg):
+            self.signal_averages = self.signal_averages.with_frame(frame)
+            self.saecg = self.signal_averages.current
         elif isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
             self.saecg = None
         self.averages.add(frame)

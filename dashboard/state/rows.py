@@ -8,7 +8,7 @@ from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
 from torsomap_core.measures import trended_measures
 
-WATERFALL_MS = np.arange(0.0, 100.0, 1.0)
+WATERFALL_MS = np.arange(-50.0, 100.0, 1.0)  # from the end of the QRS
 ENVELOPE_MS = 8.0
 
 

@@ -11,6 +11,7 @@ from torsomap.results.folder import make_folder
 from torsomap.results.reading import read_summary
 from torsomap.results.tables import CsvTable
 from torsomap_core.errors import InputError
+from torsomap_core.frames.micropotentials import LateForm
 from torsomap_core.settings.settings import Settings
 
 TABLE_NAME = "cohort.csv"
@@ -28,6 +29,8 @@ COLUMNS = (
     "folder",
     "doubts",
     *_PARTICULARS,
+    *(f"late_{form}" for form in LateForm),
+    *("late_pattern", "late_site", "late_note", "saecg_borderline"),
 )
 
 
@@ -82,6 +85,7 @@ def _row(task: Task, error: str) -> dict[str, Any]:
         error = str(unreadable)
     if error:
         return {**_blank_row(task, "failed"), "error": error}
+    commonest: dict[str, Any] = next(iter(summary.get("recurring", ())), {})
     return {
         **_blank_row(task, "ok"),
         **{name: summary[name] for name in _PLAIN},
@@ -90,6 +94,11 @@ def _row(task: Task, error: str) -> dict[str, Any]:
         **{f"{group}_{name}": summary[group][name] for group, names in _GROUPED.items() for name in names},
         "folder": f"recordings/{task.folder.name}",
         "doubts": "; ".join(f"{doubt['kind']}: {doubt['title']}" for doubt in summary.get("doubts", ())),
+        **{f"late_{form}": count for form, count in summary.get("late_forms", {}).items()},
+        "late_pattern": commonest.get("pattern"),
+        "late_site": commonest.get("site_name"),
+        "late_note": summary.get("late_note"),
+        "saecg_borderline": summary["saecg"].get("borderline"),
     }
 
 

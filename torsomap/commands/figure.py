@@ -7,7 +7,7 @@ import typer
 
 from torsomap.commands import review_options
 
-_KIND_HELP = "beat, map, integrals, twelve-lead, late, saecg, heart or trend."
+_KIND_HELP = "beat, map, integrals, twelve-lead, late, recurring, saecg, heart or trend."
 _BEAT_HELP = "A number from the beat column of beats.csv; else the dominant family's average."
 _OUT_HELP = "A file ending in .svg, .pdf or .png; or in .gif, for a movie of map."
 

@@ -12,6 +12,7 @@ from torsomap.live.latency import Latencies
 from torsomap.live.ledger import BeatLedger
 from torsomap.live.progress import Progress
 from torsomap.results.folder import ResultFolder
+from torsomap.results.late_summary import LateSummary
 from torsomap.results.lock import FolderLock
 from torsomap.results.summary import Summary
 from torsomap.shadowing import require_ours
@@ -76,6 +77,10 @@ class Collector:
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         return self._summary.doubts.standing if self._summary else ()
+
+    @property
+    def late(self) -> LateSummary | None:
+        return self._summary.late if self._summary else None
 
     @property
     def acquisition_ended(self) -> bool:

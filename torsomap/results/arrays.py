@@ -26,7 +26,8 @@ class BeatArrays:
         self._rate_hz = info.rate_hz
         self._lags = np.arange(*map(info.samples_in, CURVE_SPAN_MS))
         np.save(folder / "curve_time_ms.npy", self._lags * 1000 / info.rate_hz)
-        widths = dict.fromkeys(("residue_curve_uv", "residue_filtered_uv", "late_waveform_uv"), len(self._lags))
+        curves = ("residue_curve_uv", "residue_filtered_uv", "late_waveform_uv", "filtered_qrs_uv")
+        widths = dict.fromkeys(curves, len(self._lags))
         widths |= dict.fromkeys(("residue_map_uv", "late_map_uv"), info.n_leads)
         self._files = {name: _GrowingArray(folder / f"{name}.npy", width) for name, width in widths.items()}
 
@@ -36,6 +37,8 @@ class BeatArrays:
         rows = {"late_map_uv": late.map_uv}
         if late.waveform_uv is not None and late.first_sample is not None:
             rows["late_waveform_uv"] = self._aligned(late.waveform_uv, late.first_sample - origin)
+        if (figures := result.figures) is not None:
+            rows["filtered_qrs_uv"] = self._aligned(figures.magnitude_uv, figures.first_sample - origin)
         if residue is not None:
             rows["residue_map_uv"] = residue.map_uv
             rows["residue_curve_uv"] = self._aligned(residue.curve_uv, residue.first_sample - origin)

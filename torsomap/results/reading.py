@@ -14,10 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from torsomap.results.annotations import write_annotations
+from torsomap.results.final_frames import read_final_frames
 from torsomap.results.store import Store
 from torsomap.results.summary import FORMAT_VERSION
 from torsomap.shadowing import require_ours
 from torsomap_core.errors import InputError
+from torsomap_core.frames.micropotentials import RecurringLate, Saecg
 from torsomap_core.measures import MEASURES, N_FIRST_COLUMNS
 from torsomap_core.tables.writer import plain_cell
 
@@ -58,6 +60,16 @@ class Results:
     def doubts(self) -> list[dict[str, Any]]:
         """Why the input may not be trusted: each has ``kind``, ``text`` and ``leads``. Empty for a sound recording."""
         return list(self.summary.get("doubts", ()))
+
+    @property
+    def recurring(self) -> tuple[RecurringLate, ...]:
+        """The late potentials that recurred, the most frequent first, each with its own average, map and site."""
+        return tuple(frame for frame in self._final_frames() if isinstance(frame, RecurringLate))
+
+    @property
+    def saecgs(self) -> tuple[Saecg, ...]:
+        """Every signal average of the run, oldest first. A reset, or a change of the beat's shape, starts another."""
+        return tuple(frame for frame in self._final_frames() if isinstance(frame, Saecg) and frame.n_beats)
 
     def array(self, name: str) -> NDArray[Any]:
         """A per-beat array such as ``late_map_uv``, or a field of a last frame such as ``average_0.potentials_uv``."""
@@ -103,7 +115,8 @@ class Results:
         Parameters
         ----------
         kind
-            ``beat``, ``map``, ``saecg``, ``late``, ``integrals``, ``twelve-lead``, ``heart`` or ``trend``.
+            ``beat``, ``map``, ``saecg``, ``late``, ``recurring``, ``integrals``, ``twelve-lead``, ``heart`` or
+            ``trend``.
         beat
             A number from the ``beat`` column. Without one, the average beat is drawn.
         times_ms
@@ -166,6 +179,11 @@ class Results:
             self._files.write_to(Path(folder))
         except OSError as error:
             raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another folder.") from None
+
+    def _final_frames(self) -> list[Any]:
+        if (found := self._files.find("arrays/final.npz")) is None:
+            raise InputError(f"The last frames of {self.folder or 'this analysis'} could not be written.")
+        return read_final_frames(found)
 
     @property
     def _files(self) -> Store:

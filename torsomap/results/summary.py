@@ -1,10 +1,10 @@
 """What a run's frames add up to: ``summary.json`` and the events."""
 
-import math
 from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
+from torsomap.results.late_summary import LateSummary, rounded
 from torsomap.results.reasons import Reasons
 from torsomap.results.spread import Spreads
 from torsomap.version import VERSION
@@ -12,7 +12,7 @@ from torsomap_core.doubts import DoubtLog, as_record
 from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import DipoleTracks
-from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Verdict
 from torsomap_core.frames.status import AcquisitionStatus, Incident, ProcessingStatus
 from torsomap_core.frames.stream import Gap, Marker, StreamInfo
 from torsomap_core.latest_averages import LatestAverages
@@ -25,7 +25,6 @@ _REASONS_KEPT = 8
 _INCIDENTS_KEPT = 50  # events.csv has them all
 _KEPT_NAMES = {
     Components: "components",
-    Saecg: "saecg",
     HeartGeometry: "heart_geometry",
     HeartResult: "heart",
     Observability: "observability",
@@ -45,6 +44,7 @@ class Summary:
         self.just_ended: dict[str, Average] = {}
         self._ended: dict[tuple[int, int], dict[str, Any]] = {}
         self.doubts = DoubtLog()
+        self.late = LateSummary()
         self._spreads = Spreads()
         self._last: dict[str, Any] = {}
         self._info = info
@@ -63,9 +63,8 @@ class Summary:
     def last(self) -> dict[str, Any]:
         """The frames that stand at the end, by the names under which they are stored."""
         averages = {f"average_{family}": average for family, average in self._averages.by_family.items()}
-        return (
-            self._last | averages | {f"maps_{family}": maps for family, maps in self._averages.maps_by_family.items()}
-        )
+        maps = {f"maps_{family}": maps for family, maps in self._averages.maps_by_family.items()}
+        return self._last | self.late.frames | averages | maps
 
     def add(self, frame: Any) -> list[Event]:
         """The events that this frame brings: time, duration, kind and text."""
@@ -79,6 +78,7 @@ class Summary:
     def _add(self, frame: Any) -> list[Event]:
         rate_hz = self._info.rate_hz
         self.just_ended = {self._name_ended(average): average for average in self._averages.add(frame)}
+        self.late.add(frame)
         match frame:
             case BeatResult():
                 self._spreads.add(frame)
@@ -132,13 +132,13 @@ class Summary:
             "n_beats": verdicts.total(),
             "bad_leads": bad,
             "doubts": [as_record(doubt, standing=standing) for doubt, standing in self.doubts.of_the_run(n_samples)],
-            "mains_hz": self._leads and _number(self._leads.mains_hz),
+            "mains_hz": self._leads and rounded(self._leads.mains_hz),
             "conditioning": self._leads and self._leads.conditioning,
             "n_components": components and int(components.signal_rank),
             "late": _burden(verdicts),
             "indeterminate_reasons": self._reasons.most_common(_REASONS_KEPT),
             "families": {str(family): _burden(counts) for family, counts in sorted(self._verdicts.items())},
-            "saecg": _saecg(self._last.get("saecg"), self._unavailable.get("saecg", "no beat was averaged")),
+            **self.late.as_dict(self._unavailable.get("saecg", "no beat was averaged")),
             "measures": self._spreads.as_dict(),
             "earlier_averages": list(self._ended.values()),
             "incidents": self._incidents,
@@ -181,21 +181,3 @@ def _burden(verdicts: Counter[Verdict]) -> dict[str, Any]:
     n_judged = verdicts[Verdict.PRESENT] + verdicts[Verdict.ABSENT]
     share = round(verdicts[Verdict.PRESENT] / n_judged, 4) if n_judged else None
     return {**{str(verdict): verdicts[verdict] for verdict in Verdict}, "burden": share}
-
-
-def _saecg(saecg: Saecg | None, why_not: str) -> dict[str, Any]:
-    figures = ("fqrs_ms", "las40_ms", "rms40_uv", "noise_uv")
-    if saecg is None:
-        return {**dict.fromkeys(figures), "n_beats": None, "verdict": None, "reason": why_not}
-    return {
-        **{name: _number(getattr(saecg, name)) for name in figures},
-        "n_beats": int(saecg.n_beats),
-        "verdict": str(saecg.verdict),
-        "reason": saecg.reason,
-        "leads": saecg.leads,
-        "highpass_hz": saecg.highpass_hz,
-    }
-
-
-def _number(value: float | None) -> float | None:
-    return None if value is None or not math.isfinite(value) else round(float(value), 3)

@@ -16,11 +16,11 @@ from dashboard.state.findings import Findings
 from processing.heavy import HeavyWork, Job, heavy_analyses
 from processing.maps.stage import MapAnalysis
 from processing.subspace.beats import BeatSubspace
+from torsomap.results.final_frames import read_final_frames
 from torsomap.results.origin import POSITIONS_FILE
 from torsomap.results.reading import load_results
 from torsomap.review import recordings
 from torsomap.review.bounds import Bounds
-from torsomap.review.final_frames import read_final_frames
 from torsomap.review.signals import Signals
 from torsomap.review.stored_beats import StoredBeats
 from torsomap.review.stored_events import StoredEvents
@@ -28,7 +28,7 @@ from torsomap_core.corrections import parse_corrections
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle, LeadReport
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, Components
+from torsomap_core.frames.micropotentials import BeatResult, Components, Recurrences, RecurringLate
 from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Channel, StreamInfo
@@ -238,7 +238,10 @@ class StoredRun:
 
     def _final_findings(self) -> Findings:
         findings = Findings(info=self.info)
-        for frame in read_final_frames(self.folder / "arrays" / "final.npz"):
+        frames = read_final_frames(self.folder / "arrays" / "final.npz")
+        for frame in frames:
             findings.add(frame)
+        findings.add(Recurrences(0, tuple(frame for frame in frames if isinstance(frame, RecurringLate))))
+        findings.saecg = findings.signal_averages.headline
         findings.add(ProcessingStatus(0, self.n_beats, 0, 0, self.summary["unavailable"], ended=True))
         return findings

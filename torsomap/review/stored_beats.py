@@ -10,10 +10,11 @@ from torsomap.results.reading import Results
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import BeatKind
-from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Residue, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, QrsFigures, Residue, Verdict
 from torsomap_core.tables.writer import plain_cell
 
 _QUIET_TAIL_MS = 30  # the end of a waveform, which a late potential seldom reaches
+_FIGURES = ("fqrs_ms", "las40_ms", "rms40_uv", "fqrs_sd_ms", "las40_sd_ms", "rms40_sd_uv")
 
 
 class StoredBeats:
@@ -75,6 +76,7 @@ class StoredBeats:
             kind=BeatKind(cells["kind"]),
             late=self._late(row, cells),
             residue=self._residue(row, cells),
+            figures=self._figures(row, cells),
         )
 
     def _late(self, row: int, cells: dict[str, Any]) -> LatePotential:
@@ -97,6 +99,27 @@ class StoredBeats:
             waveform_noise_uv=noise_uv,
             map_uv=self._map("late_map_uv", row),
             site_mm=None if None in site_mm else np.array(site_mm),
+            form=LateForm(cells["late_form"]) if cells["late_form"] else None,
+            end_ms=cells["late_end_ms"],
+            site_radius_mm=cells["late_site_radius_mm"],
+            site_name=plain_cell(cells["late_site_name"]),
+            number=None if cells["late_number"] is None else int(cells["late_number"]),
+            detectable_tail_uv=cells["late_detectable_tail_uv"],
+            detectable_inside_uv=cells["late_detectable_inside_uv"],
+        )
+
+    def _figures(self, row: int, cells: dict[str, Any]) -> QrsFigures | None:
+        first_sample, magnitude_uv = self._curve("filtered_qrs_uv", row)
+        if first_sample is None or magnitude_uv is None:
+            return None
+        onset_ms = cells["fqrs_onset_ms"] + 1000 * (cells["qrs_onset_s"] - first_sample / self._rate_hz)
+        return QrsFigures(
+            **{name: cells[name] for name in _FIGURES},
+            first_sample=first_sample,
+            magnitude_uv=magnitude_uv,
+            onset_ms=onset_ms,
+            offset_ms=onset_ms + cells["fqrs_ms"],
+            n_prior_beats=int(cells["fqrs_prior_beats"]),
         )
 
     def _residue(self, row: int, cells: dict[str, Any]) -> Residue | None:

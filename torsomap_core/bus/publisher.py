@@ -14,6 +14,7 @@ from torsomap_core.bus.codec import EVENTS, Message, decode, encode
 from torsomap_core.bus.keys import KeyRing
 from torsomap_core.errors import FrameError, InputError, TorsomapError
 from torsomap_core.frames.beats import Samples
+from torsomap_core.frames.micropotentials import Saecg
 from torsomap_core.frames.status import Command, Reply
 
 QUEUED_MESSAGES = 400  # for each subscriber; beyond that it misses frames, and sees so in the sequence numbers
@@ -71,7 +72,10 @@ class Publisher:
         parts = encode(Message(frame, self._run_id, self._sequences[frame_type], read_time_s, self._sender))
         self._sequences[frame_type] += 1
         self._send(parts)
-        if not isinstance(frame, EVENTS):
+        if isinstance(frame, Saecg) and frame.ended:  # it replaces its own running state, and the next one does not
+            self._kept.pop((Saecg, 0, False), None)
+            self._keep((Saecg, frame.number + 1, True), parts)
+        elif not isinstance(frame, EVENTS):
             self._keep((frame_type, getattr(frame, "family", 0), getattr(frame, "averaged", False)), parts)
 
     def serve(self, obey: Callable[[Command], str]) -> None:

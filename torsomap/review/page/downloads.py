@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
+from dashboard.export.exhibit import KINDS_OF_THE_RUN
 from torsomap.review.comparison import Pair
 from torsomap.review.page.desk import Desk
 from torsomap_core.errors import InputError
@@ -12,7 +13,7 @@ Maker: TypeAlias = Callable[[], tuple[str, bytes]]
 
 def figure(desk: Desk, kind: str, suffix: str) -> Maker:
     run, family = desk.run, desk.averaged_family
-    of_the_run = kind in ("saecg", "trend")
+    of_the_run = kind in KINDS_OF_THE_RUN
     beat = None if of_the_run or (family is not None and kind != "late") else desk.result.index
     subject = "" if of_the_run else f"-average-{family}" if beat is None else f"-{beat}"
 

@@ -1,18 +1,14 @@
 """What the review page always shows above its views: the run, the beat, and the stored verdicts."""
 
-from dashboard.figures.panel import figure_text, sentence
-from dashboard.live.strip import Shown, tile, verdict_tile
+from dashboard.figures.panel import sentence
+from dashboard.live.tiles import Shown, average_tile, no_verdict_tile, tile, verdict_tile
 from torsomap.review.page.desk import Desk
 from torsomap.review.page.ruler import clock
 from torsomap_core.frames.beats import LeadState
 from torsomap_core.frames.micropotentials import Verdict
 
 _FAR_S = 3.0  # from the cursor, beyond which the nearest beat is not "this" one
-_SAECG_WORDS = {
-    Verdict.PRESENT: "Late potentials",
-    Verdict.ABSENT: "None found",
-    Verdict.INDETERMINATE: "Indeterminate",
-}
+_OLD_RELEASE = "The release that made these results did not look for a tail in single beats. Analyse them again."
 
 
 def run_tiles(desk: Desk) -> Shown:
@@ -33,11 +29,9 @@ def run_tiles(desk: Desk) -> Shown:
         shown |= tile("burden", f"{late['present']} of {n_judged}", detail)
     else:
         shown |= tile("burden", "None judged", f"of {summary['n_beats']} beats", "none")
-    figures = [("fQRS", "fqrs_ms", "ms"), ("LAS40", "las40_ms", "ms"), ("RMS40", "rms40_uv", "µV")]
-    detail = " · ".join(f"{name} {figure_text(saecg[key], unit, digits=0)}" for name, key, unit in figures)
-    if saecg["verdict"] not in (Verdict.PRESENT, Verdict.ABSENT):
-        detail = sentence(saecg["reason"])
-    shown |= tile("averaged", _SAECG_WORDS.get(saecg["verdict"], "Unavailable"), detail, f"average-{saecg['verdict']}")
+    shown |= average_tile(run.findings.saecg, saecg["reason"])
+    note = summary.get("late_note", _OLD_RELEASE * (saecg["verdict"] == Verdict.PRESENT))
+    shown["late-note"] = {"text": sentence(note)}
     cautions = [*run.notices, *(doubt["text"] for doubt in summary.get("doubts", ()))]
     return shown | {
         "simulated": {"hidden": not info.simulated},
@@ -54,12 +48,12 @@ def place_tiles(desk: Desk) -> Shown:
         "good", f"{len(states) - len(bad)}/{len(states)}", ", ".join(bad) or "all good", "warning" if bad else "fine"
     )
     if desk.place.row is None:
-        return shown | tile("place", clock(time_s, 1), "") | tile("verdict", "No beat was found", "", "none")
+        return shown | tile("place", clock(time_s, 1), "") | no_verdict_tile("No beat was found")
     result = desk.result
     detail = [result.kind.value, f"family {result.family}", *([f"RR {result.rr_ms:.0f} ms"] if result.rr_ms else [])]
     if abs(away_s := result.time_s - time_s) > _FAR_S:
         detail = [f"the nearest, {abs(away_s):.0f} s {'later' if away_s > 0 else 'earlier'}"]
     shown |= tile("place", f"{result.index} at {clock(result.time_s, 1)}", " · ".join(detail))
     if reason := run.findings.why_not("late", ""):
-        return shown | tile("verdict", "Not judged", sentence(f"Late potentials: {reason}"), "none")
-    return shown | verdict_tile(result)
+        return shown | no_verdict_tile("Not judged", sentence(f"Late potentials: {reason}"))
+    return shown | verdict_tile(result, run.findings.saecg)

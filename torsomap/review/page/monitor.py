@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dashboard.figures.fields import late_field
+from dashboard.figures.filtered_qrs import FilteredQrsPlot
 from dashboard.figures.maps import Colouring, Field, SurfaceMap, lead_map
 from dashboard.figures.micropotentials import LateCurve
 from dashboard.figures.panel import Span, peak, sentence
@@ -29,10 +30,12 @@ class Monitor(ReviewView):
         self.paper = Paper(desk.run, display.theme)
         self._map = lead_map(display, large=True)
         self._late_curve, self._late_map = LateCurve(display), lead_map(display)
+        self._filtered_qrs = FilteredQrsPlot(display)
         self._waterfall = Waterfall(display, N_WATERFALL_ROWS)
         self.panels = {
             "paper": self.paper,
             "moment_map": self._map,
+            "filtered_qrs": self._filtered_qrs,
             "late_curve": self._late_curve,
             "late_map": self._late_map,
             "waterfall": self._waterfall,
@@ -107,6 +110,8 @@ class Monitor(ReviewView):
                 self._draw_map()
         no_late = run.findings.why_not("late", "")
         if not no_late and self.changed("beat", desk.place.row):
+            with self._filtered_qrs.explaining():
+                self._filtered_qrs.show(desk.result, run.findings.saecg)
             with self._late_curve.explaining():
                 self._late_curve.show(desk.result)
             with self._late_map.explaining():
@@ -114,8 +119,9 @@ class Monitor(ReviewView):
             with self._waterfall.explaining():
                 self._waterfall.show([desk.row_at(row) for row in self._waterfall_rows()], "this one on top")
         missing = [desk.display.advice, no_late and sentence(f"No late potentials: {no_late}")]
+        has_figures = bool(run.summary.get("measures", {}).get("fqrs_ms", {}).get("n_beats"))
         return self._controls() | {
-            "monitor-view": {"data": {"late": not no_late, "measuring": self._measuring}},
+            "monitor-view": {"data": {"late": not no_late, "measuring": self._measuring, "filtered": has_figures}},
             "missing": {"text": " ".join(filter(None, missing))},
         }
 

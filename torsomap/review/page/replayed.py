@@ -8,6 +8,7 @@ from dashboard.figures.panel import required
 from dashboard.live.beat import BeatView
 from dashboard.live.components import ComponentsView
 from dashboard.live.heart import HeartView
+from dashboard.live.late import LateView
 from dashboard.live.leads import Leads
 from dashboard.live.strip import Shown
 from dashboard.live.view import Moment, View
@@ -188,6 +189,16 @@ class ReplayedComponents(Replayed):
             map(desk.row_at, range(desk.run.beats.between(result.time_s - _TREND_S, 0).start, desk.row + 1))
         )
         return result.time_s
+
+
+class ReplayedLate(Replayed):
+    view_type = LateView
+
+    def _key(self) -> object:
+        return None  # it is of the whole run
+
+    def _fill(self, history: History) -> float:
+        return float("inf")
 
 
 class ReplayedHeart(Replayed):

@@ -21,7 +21,7 @@ from torsomap.review.page.desk import THIS_BEAT, Desk, Preferences, ReviewView
 from torsomap.review.page.monitor import Monitor
 from torsomap.review.page.overview import Overview, trend_choices
 from torsomap.review.page.place import Place
-from torsomap.review.page.replayed import ReplayedBeat, ReplayedComponents, ReplayedHeart, ReplayedLeads
+from torsomap.review.page.replayed import ReplayedBeat, ReplayedComponents, ReplayedHeart, ReplayedLate, ReplayedLeads
 from torsomap.review.page.ruler import Size, clock
 from torsomap.review.reviewing import Review
 from torsomap_core.errors import TorsomapError, UnavailableError
@@ -32,6 +32,7 @@ VIEWS: dict[str, type[ReviewView]] = {
     "beat": ReplayedBeat,
     "components": ReplayedComponents,
     "heart": ReplayedHeart,
+    "late": ReplayedLate,
     "compare": Compare,
 }
 NOTICE_S = 6.0

@@ -6,7 +6,7 @@ import typing
 import zipfile
 from enum import Enum
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Average
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
-from torsomap_core.frames.micropotentials import Components, Saecg
+from torsomap_core.frames.micropotentials import Components, RecurringLate, Saecg
 
 _TYPES = {  # an average comes before its maps
     "average": Average,
     "maps": CycleMaps,
     "components": Components,
     "saecg": Saecg,
+    "recurring": RecurringLate,
     "heart_geometry": HeartGeometry,
     "heart": HeartResult,
     "observability": Observability,
@@ -28,15 +29,18 @@ _TYPES = {  # an average comes before its maps
 }
 
 
-def read_final_frames(path: Path) -> list[Any]:
+def read_final_frames(path: Path | IO[bytes]) -> list[Any]:
     try:
         with np.load(path) as stored:
             arrays = dict(stored)
+        names = _names(arrays)
+        if "saecg_1" in names:  # then the headline is among the numbered ones
+            names.remove("saecg")
         return [
             _rebuilt(frame_type, _below(arrays, name))
             for kind, frame_type in _TYPES.items()
-            for name in _names(arrays)
-            if name == kind or (kind in ("average", "maps") and name.removeprefix(f"{kind}_").isdigit())
+            for name in names
+            if name == kind or name.removeprefix(f"{kind}_").isdigit()
         ]
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not as torsomap wrote it ({error}). Analyse the recording again.") from None
