@@ -26,20 +26,21 @@ _MOST_DRAWN = 3  # that fit a page
 
 
 def draw_filtered_qrs(axes: Axes, info: StreamInfo, result: BeatResult, saecg: Saecg | None) -> None:
-    """Both vector magnitudes, each from its own onset, with their end points."""
+    """Both vector magnitudes, with their end points."""
     why_not = f"Beat {result.index} has no filtered QRS."
     figures = required(result.figures, why_not)
     own, usual = required(filtered_curve(figures, info.rate_hz), why_not), filtered_curve(saecg, info.rate_hz)
     if usual is not None and saecg is not None:
-        label = f"{average_name(result, saecg)}: {usual.end_ms:.0f} ms"
+        label = f"{average_name(result, saecg)}: {usual.duration_text}"
         axes.fill_between(usual.times_ms, usual.magnitude_uv, color=PAPER.muted, alpha=0.3, linewidth=0, label=label)
-        axes.axvline(usual.end_ms, ymax=0.7, color=PAPER.muted, linestyle="dashed", linewidth=0.8)
     colour = PAPER.verdict_colour(result.late.verdict)
-    axes.plot(own.times_ms, own.magnitude_uv, color=colour, label=f"this beat: {own.end_ms:.0f} ms")
-    axes.axvline(own.end_ms, ymax=0.7, color=colour, linestyle="dashed", linewidth=0.8)
+    axes.plot(own.times_ms, own.magnitude_uv, color=colour, label=f"this beat: {own.duration_text}")
+    for curve, ink in ((usual, PAPER.muted), (own, colour)):
+        for time_ms in (curve.start_ms, curve.end_ms) if curve else ():
+            axes.axvline(time_ms, ymax=0.7, color=ink, linestyle="dashed", linewidth=0.8)
     axes.axhline(LOW_AMPLITUDE_UV, color=PAPER.muted, linestyle="dotted", linewidth=0.6, label="40 µV")
     axes.set(xlim=filtered_span_ms([own, usual] if usual else [own]), ylim=(0, None), title=figures_text(figures))
-    axes.set(xlabel="Time from the filtered QRS onset (ms)", ylabel="Vector magnitude (µV)")
+    axes.set(xlabel="Time from the QRS onset (ms)", ylabel="Vector magnitude (µV)")
     axes.legend(loc="upper right")
 
 

@@ -9,27 +9,34 @@ from dashboard.figures.micropotentials import LOW_AMPLITUDE_UV, TERMINAL_MS
 from dashboard.figures.panel import Caption, Panel, Span, peak, required
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import BeatResult, QrsFigures, Saecg
+from torsomap_core.measures import FILTERED_LEAD_IN_MS
 
 _BEAT_HIGHPASS_HZ = 40
 
 
 class FilteredCurve(NamedTuple):
-    """Times count from its own filtered onset, so ``end_ms`` is its filtered QRS duration."""
+    """Times count from the beat's QRS onset, so that two curves lie on each other whatever their own end points."""
 
     times_ms: Floats
     magnitude_uv: Floats
+    start_ms: float
     end_ms: float
+
+    @property
+    def duration_text(self) -> str:
+        return f"{self.end_ms - self.start_ms:.0f} ms"
 
 
 def filtered_curve(source: QrsFigures | Saecg | None, rate_hz: float) -> FilteredCurve | None:
     if source is None or source.magnitude_uv is None or source.onset_ms is None or source.offset_ms is None:
         return None
-    times_ms = 1000 * np.arange(len(source.magnitude_uv)) / rate_hz - source.onset_ms
-    return FilteredCurve(times_ms, source.magnitude_uv, source.offset_ms - source.onset_ms)
+    times_ms = 1000 * np.arange(len(source.magnitude_uv)) / rate_hz - FILTERED_LEAD_IN_MS
+    limits_ms = (source.onset_ms - FILTERED_LEAD_IN_MS, source.offset_ms - FILTERED_LEAD_IN_MS)
+    return FilteredCurve(times_ms, source.magnitude_uv, *limits_ms)
 
 
 def filtered_span_ms(curves: list[FilteredCurve]) -> Span:
-    return -15.0, max(180.0, 60 * float(np.ceil(max(curve.end_ms for curve in curves) / 60 + 0.25)))
+    return -25.0, max(180.0, 60 * float(np.ceil(max(curve.end_ms for curve in curves) / 60 + 0.25)))
 
 
 def average_name(result: BeatResult, saecg: Saecg) -> str:
@@ -48,10 +55,10 @@ def figures_text(figures: QrsFigures) -> str:
 
 
 class FilteredQrsPlot(Panel):
-    """Both vector magnitudes, each with its end point; this beat's last 40 ms are shaded."""
+    """Both vector magnitudes, each with its end points; this beat's last 40 ms are shaded."""
 
     def __init__(self, display: Display) -> None:
-        super().__init__(display.theme, x_label="ms from its onset", y_label="µV")
+        super().__init__(display.theme, x_label="ms from QRS onset", y_label="µV")
         self._display, theme = display, self.theme
         self._average = self.layer("Patch", "x y", fill_color=theme.muted, fill_alpha=0.35, line_color=None)
         self._terminal = self.layer("Quad", "left right bottom top fill_color", fill_alpha=0.13, line_color=None)
@@ -85,15 +92,16 @@ class FilteredQrsPlot(Panel):
             self._average.set(x=[0], y=[0])
         else:
             self._average.set(x=np.pad(usual.times_ms, 1, mode="edge"), y=np.pad(usual.magnitude_uv, 1))
-        ends = [(curve.end_ms, ink) for curve, ink in ((usual, theme.muted), (own, colour)) if curve is not None]
+        inked = [(curve, ink) for curve, ink in ((usual, theme.muted), (own, colour)) if curve is not None]
+        ends = [(time_ms, ink) for curve, ink in inked for time_ms in (curve.start_ms, curve.end_ms)]
         self._limits.set(
             xs=[[start_ms, stop_ms], *([end_ms] * 2 for end_ms, _ in ends)],
             ys=[[LOW_AMPLITUDE_UV] * 2, *[[0, 0.78 * top_uv]] * len(ends)],
             line_color=[theme.muted, *(ink for _, ink in ends)],
         )
         words = [
-            f"this beat: {own.end_ms:.0f} ms" if own else "none of this beat",
-            f"{average_name(result, saecg)}: {usual.end_ms:.0f} ms" if usual and saecg else "no average yet",
+            f"this beat: {own.duration_text}" if own else "none of this beat",
+            f"{average_name(result, saecg)}: {usual.duration_text}" if usual and saecg else "no average yet",
             f"{LOW_AMPLITUDE_UV:g} µV",
         ]
         self._key.set(

@@ -1,6 +1,6 @@
 """Looking at a page as its user would."""
 
-VIEWS = ("monitor", "leads", "beat", "components", "heart")
+VIEWS = ("monitor", "leads", "beat", "components", "late", "heart")
 
 # A number for a card's pixels: 0 while nothing is drawn.
 _INK = """card => {

@@ -22,7 +22,8 @@ def exhibit_of(frames):
     for frame in frames:
         history.add(frame)
     beat, found = [beat for beat in history.beats.values() if beat.maps][-1], history.findings
-    return Exhibit(frames[0], beat.cycle, beat.maps, beat.result, found.saecg, found.geometry, found.heart)
+    exhibit = Exhibit(frames[0], beat.cycle, beat.maps, beat.result, found.saecg, found.geometry, found.heart)
+    return replace(exhibit, recurring=found.recurrences.potentials if found.recurrences else ())
 
 
 @pytest.fixture(scope="module")

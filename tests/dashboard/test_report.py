@@ -41,7 +41,7 @@ def test_the_report_draws_every_figure_offline_and_keeps_text_as_text(page, mapp
     cards = page.locator(".card[data-blank=false]").all()
     assert len(cards) >= 24
     assert all(card.locator("svg path").count() > 0 for card in cards)
-    assert page.pdf().count(b"/Type /Page\n") in (3, 4, 5)
+    assert page.pdf().count(b"/Type /Page\n") in (4, 5, 6)
 
 
 def test_a_poor_stream_gets_reasons(two_lead_frames, tmp_path):

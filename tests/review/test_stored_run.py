@@ -40,6 +40,11 @@ def test_stored_beats_and_their_signals_are_those_of_the_analysis(original):
             np.testing.assert_array_equal(stored.late.waveform_uv, result.late.waveform_uv)
             np.testing.assert_array_equal(stored.late.map_uv, result.late.map_uv)
             np.testing.assert_array_equal(stored.residue.curve_uv, result.residue.curve_uv)
+            if (figures := result.figures) is not None:
+                assert stored.figures.first_sample == pytest.approx(figures.first_sample, abs=1)
+                assert stored.figures.offset_ms == pytest.approx(figures.offset_ms, abs=1e-3)
+                np.testing.assert_array_equal(stored.figures.magnitude_uv[:250], figures.magnitude_uv[:250])
+        assert np.isfinite(run.beats.columns["fqrs_ms"]).sum() > 8
         cycles = [frame for frame in frames if isinstance(frame, Cycle)][3:]
         assert len(cycles) > 8
         for cycle in cycles:

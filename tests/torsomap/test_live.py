@@ -42,6 +42,11 @@ def assert_same_beats(live, offline):
             np.testing.assert_allclose(values, offline.beats[column], rtol=1e-3, atol=2e-4, err_msg=column)
         else:
             assert values.tolist() == offline.beats[column].tolist(), column
+    assert live.summary["late_forms"] == offline.summary["late_forms"]
+    assert live.summary["late_note"] == offline.summary["late_note"]
+    for name, keys in (("saecgs", ("n_beats", "verdict", "fqrs_ms")), ("recurring", ("n_beats", "form", "pattern"))):
+        ours, theirs = ([[each[key] for key in keys] for each in run.summary[name]] for run in (live, offline))
+        assert ours == theirs, name
 
 
 def test_the_demo_loses_nothing_reports_every_beat_and_its_recording_gives_the_same_beats(tmp_path):
@@ -63,6 +68,7 @@ def test_the_demo_loses_nothing_reports_every_beat_and_its_recording_gives_the_s
         true_onsets_s = [float(row["qrs_onset_s"]) for row in csv.DictReader(truth)]
     np.testing.assert_allclose(live.beats["qrs_onset_s"], true_onsets_s, atol=0.02)
     assert (tmp_path / "live" / "report.html").stat().st_size
+    assert any(live.beats["late_form"]) and np.isfinite(live.beats["fqrs_ms"]).any()  # so these are compared too
     assert_same_beats(live, torsomap.analyze(recording, tmp_path / "again", report=False))
 
 

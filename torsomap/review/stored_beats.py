@@ -11,6 +11,7 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import BeatKind
 from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, QrsFigures, Residue, Verdict
+from torsomap_core.measures import FILTERED_LEAD_IN_MS
 from torsomap_core.tables.writer import plain_cell
 
 _QUIET_TAIL_MS = 30  # the end of a waveform, which a late potential seldom reaches
@@ -112,7 +113,10 @@ class StoredBeats:
         first_sample, magnitude_uv = self._curve("filtered_qrs_uv", row)
         if first_sample is None or magnitude_uv is None:
             return None
-        onset_ms = cells["fqrs_onset_ms"] + 1000 * (cells["qrs_onset_s"] - first_sample / self._rate_hz)
+        if np.isfinite(self._arrays["filtered_qrs_uv"][row, 0]):  # before a wide QRS, the file lacks its quiet start
+            n_cut = max(first_sample - round((cells["qrs_onset_s"] - FILTERED_LEAD_IN_MS / 1000) * self._rate_hz), 0)
+            first_sample, magnitude_uv = first_sample - n_cut, np.pad(magnitude_uv, (n_cut, 0), constant_values=np.nan)
+        onset_ms = FILTERED_LEAD_IN_MS + cells["fqrs_onset_ms"]
         return QrsFigures(
             **{name: cells[name] for name in _FIGURES},
             first_sample=first_sample,
