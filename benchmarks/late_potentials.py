@@ -3,7 +3,6 @@
 python -m benchmarks.late_potentials [PART ...] [--bodies ...] [--seeds N] [--first-seed S]
 """
 
-import argparse
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks import late_disturbances as trouble
-from benchmarks.late_runs import Run, Signal, analyse, area_under_roc, condition, share
+from benchmarks.late_runs import Run, Signal, analyse, area_under_roc, condition, run_parts, share
 from benchmarks.late_runs import synthetic as make_signal
 from benchmarks.markdown import print_head, print_row
 from processing.maps.derived import DerivedLeads
@@ -53,7 +52,7 @@ def detection(bodies: list[str], seeds: range) -> None:
                 found, truth = run(signal)
                 scores = figures(found, "score"), *rival_scores(signal, found, truth)
                 areas.append([area_under_roc(values, truth[:, 2] > 0) for values in scores])
-                runs.append((replace(found, beats=[]), truth))
+                runs.append((found.without_beats(), truth))
             ours, *rivals = (f"{mean:.3f}" for mean in np.mean(areas, axis=0))
             print_row(body, f"{late_uv} uV", ours, f"{min(areas)[0]:.3f}", *rivals, *map(share, _split(runs)))
 
@@ -131,23 +130,11 @@ def disturbed(bodies: list[str], seeds: range) -> None:
         for name, disturb in cases.items():
             potentials_uv = disturb(body, signal.potentials_uv, np.random.default_rng([1, seed]))
             found, truth = run(replace(signal, potentials_uv=potentials_uv))
-            runs[name].append((replace(found, beats=[]), truth))
+            runs[name].append((found.without_beats(), truth))
     print_head("Added", "`present` with", "`present` without", "`indeterminate`")
     for name, done in runs.items():
         print_row(name, *map(share, _split(done)), share([one.calls(Verdict.INDETERMINATE) for one, _ in done]))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (detection, verdicts, disturbed, handicaps)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    parser.add_argument("--bodies", nargs="+", default=["cinc2007", "ecgsim_male"])
-    parser.add_argument("--seeds", type=int, default=8)
-    parser.add_argument("--first-seed", type=int, default=100)
-    options = parser.parse_args()
-    for name in options.parts:
-        parts[name](options.bodies, range(options.first_seed, options.first_seed + options.seeds))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, detection, verdicts, disturbed, handicaps, n_seeds=8)

@@ -1,8 +1,11 @@
 """Runs a recording through conditioning and the micropotential stage, and sets the results beside the truth."""
 
+import argparse
 import runpy
+import sys
 import tempfile
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,7 @@ from benchmarks.shared_data import DATA, SHARED
 from processing.micropotentials.stage import Micropotentials
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import Beat
-from torsomap_core.frames.micropotentials import BeatResult, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, Recurrences, RecurringLate, Saecg, Verdict
 from torsomap_core.frames.stream import RawBlock, StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
 from torsomap_core.settings.micropotentials import MicropotentialSettings
@@ -40,18 +43,32 @@ class Run:
     beats: list[Beat]
     results: list[BeatResult]
     saecg: Saecg | None
+    recurring: tuple[RecurringLate, ...] = ()
+
+    @property
+    def figures(self) -> Floats:
+        """``(n_beats, 6)``: filtered QRS, LAS40, RMS40, and the uncertainty of each."""
+        names = "fqrs_ms", "las40_ms", "rms40_uv", "fqrs_sd_ms", "las40_sd_ms", "rms40_sd_uv"
+        return np.array([[getattr(result.figures, name, np.nan) for name in names] for result in self.results])
+
+    def named(self, form: LateForm) -> Flags:
+        return np.array([result.late.form is form for result in self.results])
+
+    def without_beats(self) -> "Run":
+        return replace(self, beats=[])
 
     def calls(self, verdict: Verdict) -> Flags:
         return np.array([result.late.verdict is verdict for result in self.results])
 
-    def against(self, truth: Floats) -> tuple["Run", Floats]:
+    def against(self, truth: Floats, warm_up_s: float = WARM_UP_S) -> tuple["Run", Floats]:
         """The result nearest each true beat after the warm-up, and those rows of the truth. A missed beat raises."""
-        truth = truth[truth[:, 0] >= WARM_UP_S]
+        truth = truth[truth[:, 0] >= warm_up_s]
         errors_s = np.abs(np.array([result.qrs_onset_s for result in self.results]) - truth[:, :1])
         if errors_s.min(axis=1).max() > 0.15:
             raise RuntimeError("a beat was not detected")
         nearest = errors_s.argmin(axis=1)
-        return Run([self.beats[at] for at in nearest], [self.results[at] for at in nearest], self.saecg), truth
+        beats, results = [self.beats[at] for at in nearest], [self.results[at] for at in nearest]
+        return replace(self, beats=beats, results=results), truth
 
 
 def read_record(header: Path, layout: Path | None = None) -> tuple[StreamInfo, Floats]:
@@ -74,6 +91,21 @@ def synthetic(body: str, seed: int, **options: float) -> Signal:
         return Signal(info, potentials_uv, np.loadtxt(f"{stem}.truth.csv", delimiter=",", skiprows=1))
 
 
+@cache
+def clinical_tool() -> dict[str, Any]:
+    sys.path.append(str(SHARED / "tools"))  # it imports the stream tool
+    return runpy.run_path(str(SHARED / "tools" / "make_clinical.py"))
+
+
+def clinical(source: Path, seed: int, **options: Any) -> Signal:
+    """A recording from the clinical tool, made from a body's folder or grafted on a PTB record."""
+    with tempfile.TemporaryDirectory() as folder:
+        stem = Path(folder) / "case"
+        clinical_tool()["make_clinical"](source, stem, seed=seed, mains_hz=50 + 10 * (seed % 2), **options)
+        info, potentials_uv = read_record(stem.with_suffix(".hea"), source / "layout.csv" if source.is_dir() else None)
+        return Signal(info, potentials_uv, np.genfromtxt(f"{stem}.truth.csv", delimiter=",", skip_header=1))
+
+
 def condition(info: StreamInfo, potentials_uv: Floats) -> list[Beat]:
     counts = (potentials_uv - [[lead.offset] for lead in info.leads]) / [[lead.scale] for lead in info.leads]
     conditioner = Conditioner(info, ConditioningSettings(), with_samples=False)
@@ -88,13 +120,27 @@ def analyse(info: StreamInfo, beats: list[Beat], *, learn_map: bool = True) -> R
     for beat in beats:
         results.append(stage.push(beat))
         stage.follow_up(beat, results[-1], publish=False)
-    return Run(beats, results, next((frame for frame in stage.finish() if isinstance(frame, Saecg)), None))
+    final: dict[type, Any] = {type(frame): frame for frame in stage.finish()}
+    return Run(beats, results, final.get(Saecg), final[Recurrences].potentials if Recurrences in final else ())
 
 
 def area_under_roc(scores: Floats, carries: Flags) -> float:
     """A beat without a score (NaN) ranks lowest."""
     scores = np.nan_to_num(scores, nan=-np.inf)
     return float(stats.mannwhitneyu(scores[carries], scores[~carries]).statistic / carries.sum() / (~carries).sum())
+
+
+def run_parts(description: str, *functions: Callable[[list[str], range], None], n_seeds: int) -> None:
+    """The command line of a benchmark whose parts take bodies and seeds."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    parser.add_argument("--bodies", nargs="+", default=["cinc2007", "ecgsim_male"])
+    parser.add_argument("--seeds", type=int, default=n_seeds)
+    parser.add_argument("--first-seed", type=int, default=100)
+    options = parser.parse_args()
+    for name in options.parts:
+        parts[name](options.bodies, range(options.first_seed, options.first_seed + options.seeds))
 
 
 def share(flags: list[Flags]) -> str:

@@ -17,7 +17,9 @@ _QUIET_MS = 70  # at the end of the body
 _GAIN_MS = 20
 _GAIN_SD = 0.4  # how far a part of the QRS may grow or shrink beforehand: wide enough to let a tail drop out
 _OWN_MARGIN_SD = 3.0  # energy that the usual beat lacks is believed from here on
-_RESOLVED_OVER_NOISE = 2.0  # the magnitude that one beat's own samples can tell from nothing
+_FADING_MS = 8  # after the QRS offset, by when a normal QRS has died away
+# Of one beat's noise: the change at its end that could go unseen with a long prior, and the more that could with none.
+_RAISED_SHARE, _RAISED_ALONE = 0.3, 2.0
 _GRID_MS = 1.5  # the standard uncertainty that two end points have from their 5 ms windows alone
 
 
@@ -42,17 +44,31 @@ def to_curve(rows_uv: Floats, axis: Axis, spatial: SpatialFilter, weights: Float
     return Curve(np.vstack([channels, rows_uv[-3:] - seen @ channels]), np.hstack([seen, np.eye(3)]), lead_in)
 
 
-def estimate(
-    own: Curve, usual: Curve | None, extra: Floats | None, prior: Floats, axis: Axis
-) -> tuple[Floats, Floats, float]:
-    """This beat's rows and its usual beat's without their noise, and the noise left in this beat's vector magnitude.
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A beat's rows, as in a ``Curve``, and its usual beat's, without their noise.
 
-    ``extra`` is a ``(n_channels, n_columns)`` departure already found in the body.
+    ``doubtful`` is what stands out of the noise after the QRS although no search believed it. ``noise_uv`` is the noise
+    that this beat's own samples leave in its vector magnitude.
+    """
+
+    rows: Floats
+    usual_rows: Floats
+    doubtful: Floats
+    noise_uv: float
+
+
+def estimate(
+    own: Curve, usual: Curve | None, extra: Floats | None, prior: Floats, axis: Axis, *, has_late: bool
+) -> Estimate:
+    """``extra`` is a ``(n_channels, n_columns)`` departure already found in the body.
+
+    Unless the beat ``has_late`` activity by some search, what it alone holds after its QRS is taken for a muscle's.
     """
     quiet = slice(-axis.columns(_QUIET_MS), None)
     scales = _noise_scales(own.rows[:, quiet], prior)
     prior = np.append(prior, [0, 0, 0])
-    expected = usual_rows = np.zeros_like(own.rows)
+    expected, usual_rows = np.zeros((2, *own.rows.shape), dtype=np.float32)
     if usual is not None:
         usual_scales = _noise_scales(usual.rows[:, quiet], prior[:-3])
         usual_rows = usual_scales * denoised(usual.rows / usual_scales, 1, prior, axis, margin_sd=0.5)
@@ -63,36 +79,44 @@ def estimate(
     left, width = own.rows / scales - expected, axis.columns(_GAIN_MS)
     along, energy = smoothed(np.array([np.sum(expected * left, axis=0), np.sum(expected**2, axis=0)]), width)
     change = along / (energy + axis.per_dof / (width * _GAIN_SD**2)) * expected
-    rows = expected + change + denoised(left - change, 1, prior, axis, margin_sd=_OWN_MARGIN_SD)
+    fresh = denoised(left - change, 1, prior, axis, margin_sd=_OWN_MARGIN_SD)
+    after_qrs = np.arange(fresh.shape[1]) > own.lead_in + axis.offset + axis.columns(_FADING_MS)
+    doubtful = fresh * (after_qrs & (not has_late))
     noise_uv = float(np.linalg.norm(own.to_xyz * (scales[:, 0] * shrinkage(prior, FAINT_ENERGY))))
-    return rows * scales, usual_rows, noise_uv
+    return Estimate((expected + change + fresh - doubtful) * scales, usual_rows, doubtful * scales, noise_uv)
 
 
-def measure(magnitude_uv: Floats, noise_uv: float, n_prior: int, segment: Segment, step: int) -> QrsFigures | None:
-    """None if no QRS stands out. A column is ``step`` samples of the stream.
+def measure(
+    xyz_uv: Floats, doubtful_uv: Floats, noise_uv: float, n_prior: int, segment: Segment, step: int
+) -> QrsFigures | None:
+    """From ``(3, n_columns)`` filtered leads, where a column is ``step`` samples; None if no QRS stands out.
 
-    The uncertainties come from measuring again at the level that this beat alone resolves, and with the magnitude
-    raised and lowered by its noise: the less of an end point is this beat's own, the less certain it is.
+    The uncertainties come from measuring again: at a level raised by the noise, with the magnitude raised and lowered
+    by it, and with what was doubtful left in.
     """
-    axis, floor_uv = segment.axis, CRITERIA[40].floor_uv
+    axis, limits = segment.axis, CRITERIA[40]
+    # The magnitude of an average holds its noise, and this one does not.
+    floor_uv = (limits.floor_uv**2 - limits.noise_uv**2) ** 0.5
+    raised_uv = noise_uv * (_RAISED_SHARE + _RAISED_ALONE / np.sqrt(1 + n_prior))
+    magnitude_uv, with_doubtful_uv = np.linalg.norm(np.array([xyz_uv, xyz_uv + doubtful_uv]), axis=1)
+    wobble_uv = noise_uv * magnitude_uv / (magnitude_uv + 10 * noise_uv)  # where there is no signal, none is added
     onset = axis.columns(HEAD_MS)
-    wobble_uv = noise_uv * magnitude_uv / (magnitude_uv + 10 * noise_uv)
     found = measure_filtered_qrs(
-        np.array([magnitude_uv, magnitude_uv, magnitude_uv + wobble_uv, magnitude_uv - wobble_uv]),
+        np.array([magnitude_uv, magnitude_uv, with_doubtful_uv, magnitude_uv + wobble_uv, magnitude_uv - wobble_uv]),
         axis.rate_hz,
         onset,
         onset + (axis.offset - axis.onset) // 2,
-        floor_uv=floor_uv + np.array([[0], [_RESOLVED_OVER_NOISE * noise_uv], [0], [0]]),
+        floor_uv=floor_uv + np.array([[0], [raised_uv], [0], [0], [0]]),
     )
-    values = np.array([found.fqrs_ms, found.las40_ms, found.rms40_uv])
+    values = np.array([found.fqrs_ms, found.las40_ms, found.rms40_uv]).T
     if np.isnan(values).any():
         return None
-    unresolved = (values[:, 1] - values[:, 0]) * (0.5 + 0.5 / np.sqrt(1 + n_prior))
-    grid = [_GRID_MS, _GRID_MS, values[2, 0] * _GRID_MS / 20]  # RMS40 moves by about a twentieth for each ms
-    spreads = np.linalg.norm(np.array([unresolved, (values[:, 2] - values[:, 3]) / 2, grid]), axis=0)
+    grid = [_GRID_MS, _GRID_MS, values[0, 2] * _GRID_MS / 20]  # RMS40 moves by about a twentieth for each ms
+    unseen = (values[1] - values[0]) / np.sqrt(1 + n_prior)  # the end that lies under the noise of all beats so far
+    spreads = np.linalg.norm(np.vstack([(values[1:] - values[0]) / 2, unseen, grid]), axis=0)
     columns = np.arange(len(magnitude_uv) * step) / step
     return QrsFigures(
-        *values[:, 0].tolist(),
+        *values[0].tolist(),
         *spreads.tolist(),
         first_sample=round(segment.head_sample),
         magnitude_uv=np.interp(columns, np.arange(len(magnitude_uv)), magnitude_uv).astype(np.float32),

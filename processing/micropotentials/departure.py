@@ -91,5 +91,5 @@ def smallest_departure_uv(usual: UsualBeat, residuals: Residuals, examples: Floa
 def _extent(usual: UsualBeat, rows: Floats) -> tuple[slice, bool]:
     """The columns that hold it, and whether it ends before the QRS does. The filter rings before it, not after."""
     energy = np.cumsum(usual.shares @ rows**2)
-    start, end = np.searchsorted(energy, np.array([0.05, 0.985]) * energy[-1]).tolist()
+    start, end = np.searchsorted(energy, np.array([0.025, 0.985]) * energy[-1]).tolist()
     return slice(start, end + 1), end < usual.axis.offset - usual.axis.columns(_QRS_END_MS)

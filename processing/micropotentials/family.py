@@ -82,20 +82,23 @@ class Family:
         body_uv = rows_uv[:-3, : segment.axis.length]
         return np.asarray(body_uv[self._spatial.used] + self._spatial.patterns @ (channels - self._weights @ body_uv))
 
-    def figures(self, segment: Segment, to_xyz: Floats, extra: Floats | None, step: int) -> Figures | None:
+    def figures(
+        self, segment: Segment, to_xyz: Floats, step: int, extra: Floats | None = None, *, has_late: bool = False
+    ) -> Figures | None:
         """``to_xyz`` is ``(3, n_leads)``, and ``extra`` a departure found in this beat."""
         own = self._curve(segment.rows_uv, segment, to_xyz)
         usual = None if self._mean_uv is None else self._curve(self._mean_uv, segment, to_xyz)
-        rows, usual_rows, noise_uv = beat_figures.estimate(own, usual, extra, self._spatial.prior, segment.axis)
+        found = beat_figures.estimate(own, usual, extra, self._spatial.prior, segment.axis, has_late=has_late)
         n_prior = 0 if self.usual is None else len(self.usual.weights)
 
-        def measured(estimate: Floats) -> QrsFigures | None:
-            return beat_figures.measure(np.linalg.norm(own.to_xyz @ estimate, axis=0), noise_uv, n_prior, segment, step)
+        def measured(rows: Floats) -> QrsFigures | None:
+            doubtful_uv = own.to_xyz @ found.doubtful
+            return beat_figures.measure(own.to_xyz @ rows, doubtful_uv, found.noise_uv, n_prior, segment, step)
 
         if self.is_known and self._usual_figures is None:
-            self._usual_figures = measured(usual_rows)
-        figures = measured(rows)
-        return None if figures is None else Figures(figures, self._usual_figures, rows[:-3, own.lead_in :])
+            self._usual_figures = measured(found.usual_rows)
+        figures = measured(found.rows)
+        return None if figures is None else Figures(figures, self._usual_figures, found.rows[:-3, own.lead_in :])
 
     def _curve(self, rows_uv: Floats, segment: Segment, to_xyz: Floats) -> Curve:
         return to_curve(rows_uv, segment.axis, self._spatial, self._weights, to_xyz)

@@ -67,7 +67,10 @@ class Searches:
         changed = None if departure is None or departure.margin < 0 else self._as_finding(departure)
         believed = departure is not None and changed is not None and not changed.objection
         extra = departure.rows if departure is not None and believed else None
-        figures = None if to_xyz is None else self.family.figures(self.segment, to_xyz, extra, self.band.step)
+        has_late = believed or (self.after.margin >= 0 and not self.after.objection)
+        figures = None
+        if to_xyz is not None:
+            figures = self.family.figures(self.segment, to_xyz, self.band.step, extra, has_late=has_late)
         self.figures = None if figures is None else figures.own
         steady = None if figures is None or to_xyz is None else self._search_steady(figures, to_xyz)
         # The search after the QRS describes a burst best, and sees only the end of what begins earlier.
