@@ -33,7 +33,7 @@ SIGNALS = [
     {"kind": "sine", "hz": 10, "peak_uv": 1000},
     {"kind": "square", "hz": 2, "seconds": 5},
     {"kind": "sweep", "hz": 5, "end_hz": 450},
-    {"kind": "each", "peak_uv": 5000, "seconds": 1},
+    {"kind": "each", "peak_uv": 10_000, "seconds": 1},
 ]
 FAILING: list[dict[str, Any]] = [
     {"gain": 0.93},
@@ -121,7 +121,9 @@ def residue_and_site(
     return beats["residue_rms_uv"], np.column_stack([beats[f"late_site_{axis}_mm"] for axis in "xyz"])
 
 
-def calibration_figures(seed: int, folder: Path, n_leads: int = 102, seconds: float = 30) -> dict[str, tuple[Any, Any]]:
+def calibration_figures(
+    seed: int, folder: Path, n_leads: int = 102, seconds: float = 30, *, with_control: bool = False
+) -> dict[str, tuple[Any, Any]]:
     """Without and with the calibration: each beat's residue over the ideal amplifier's, and how far its site moved."""
     amplifier, subject = correctable_amplifier(seed, n_leads), {"n_leads": n_leads, "seed": seed}
     signals = [SIGNALS[1], SIGNALS[-1] | {"seconds": 0.5}]
@@ -133,8 +135,11 @@ def calibration_figures(seed: int, folder: Path, n_leads: int = 102, seconds: fl
     subject |= {"seconds": seconds}
     ideal_uv, ideal_mm = residue_and_site(subject, {"noise_uv": 1, "seed": seed}, folder, None)
     figures = {}
-    for name, calibration in (("without", None), ("with", folder / "qualified")):
-        residue_uv, site_mm = residue_and_site(subject, amplifier, folder, calibration)
+    runs = {"without": (amplifier, None), "with": (amplifier, folder / "qualified")}
+    if with_control:  # noise alone moves a single beat's site too
+        runs["a second ideal amplifier"] = {"noise_uv": 1, "seed": seed + 1000}, None
+    for name, (settings, calibration) in runs.items():
+        residue_uv, site_mm = residue_and_site(subject, settings, folder, calibration)
         ratios, moves_mm = residue_uv / ideal_uv, np.linalg.norm(site_mm - ideal_mm, axis=1)
         figures[name] = ratios[np.isfinite(ratios)], moves_mm[np.isfinite(moves_mm)]
     return figures
@@ -156,12 +161,13 @@ def main() -> None:
             print_head("Seed", "Through", *figures)
         print_row(seed, way, *(f"{value:.2g}" for value in figures.values()))
     if "calibration" in arguments.parts:
-        print_head("Seed", "Calibration", "Residue over the ideal", "Sites", "Moved, mm: median, most")
+        print_head("Seed", "Calibration", "Residue over the ideal", "Sites within 5 mm", "Moved, mm: median, most")
         for seed in seeds:
             with tempfile.TemporaryDirectory() as folder:
-                for name, (ratios, moves_mm) in calibration_figures(seed, Path(folder)).items():
+                for name, (ratios, moves_mm) in calibration_figures(seed, Path(folder), with_control=True).items():
                     sites = f"{np.median(moves_mm):.1f}, {moves_mm.max():.1f}" if len(moves_mm) else ""
-                    print_row(seed, name, f"{ratios.min():.3f} to {ratios.max():.3f}", len(moves_mm), sites)
+                    within = f"{np.sum(moves_mm <= 5)} of {len(moves_mm)}"
+                    print_row(seed, name, f"{ratios.min():.3f} to {ratios.max():.3f}", within, sites)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def instructions(info: StreamInfo, sine_hz: float | None, sine_uv: float | None)
             f"Set a repeating sweep from 5 to {min(0.45 * info.rate_hz, 500):.0f} Hz in 10 s, and let it run twice.",
             True,
         ),
-        (f"Put a 10 Hz sine of 5 mV on each input in turn, {first} to {last}, for a second; short the others.", True),
+        (f"Put a 10 Hz sine of 10 mV on each input in turn, {first} to {last}, for a second; short the others.", True),
     ]
 
 
