@@ -5,6 +5,7 @@ import datetime
 import json
 import zlib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from bokeh.util.paths import bokehjs_path
@@ -37,10 +38,10 @@ _FILE_SETTINGS = (
 
 def render(record: Record, summary: Mapping[str, Any]) -> str:
     info = required(record.findings.info, "A report needs the stream's description, and none was given.")
-    display = Display.of_stream(info, PAPER, Scales())
-    panels = ReportPanels(record, display, summary["bad_leads"]).by_card
     settings = dict(summary["settings"])
     anonymous = settings.pop("subject", {}).get("anonymous", False)
+    display = Display.of_stream(info, PAPER, Scales())
+    panels = ReportPanels(record, display, summary["bad_leads"]).by_card
     variables = {
         "info": info,
         "name": "Recording" if anonymous else source_name(info),
@@ -59,6 +60,8 @@ def render(record: Record, summary: Mapping[str, Any]) -> str:
         "form_words": FORM_WORDS,
         **{words.__name__: words for words in (average_title, figures_text, recurring_facts, recurring_title)},
     }
+    if anonymous and (dipoles := panels.get("dipoles")):  # its note may name the torso's file
+        dipoles.caption = replace(dipoles.caption, note="")
     return template("report.html").render(variables | embedded(panels))
 
 

@@ -11,6 +11,7 @@ from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import Burden, Components, Recurrences, Saecg
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
+from torsomap_core.frames.whole_run import RunAverage, RunMaps
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.signal_averages import SignalAverages
 
@@ -24,6 +25,8 @@ _SLOTS = {
     Observability: "observability",
     HeartResult: "heart",
     DipoleTracks: "dipoles",
+    RunAverage: "run_average",
+    RunMaps: "run_maps",
     ProcessingStatus: "processing",
 }
 
@@ -44,6 +47,8 @@ class Findings:
     averages: LatestAverages = field(default_factory=LatestAverages)
     signal_averages: SignalAverages = field(default_factory=SignalAverages)
     recurrences: Recurrences | None = None
+    run_average: RunAverage | None = None
+    run_maps: RunMaps | None = None
 
     def add(self, frame: object) -> None:
         if isinstance(frame, HeartResult) and frame.late_map_uv is not None:
@@ -56,6 +61,11 @@ class Findings:
         elif isinstance(frame, Marker) and frame.kind is MarkerKind.RESET_AVERAGE:
             self.saecg = None
         self.averages.add(frame)
+        if self.run_average is not None:  # once a run has ended, this stands for its dominant family
+            self.averages.by_family[0] = self.run_average.average
+            self.averages.maps_by_family.pop(0, None)
+            if self.run_maps is not None:
+                self.averages.maps_by_family[0] = self.run_maps.maps
 
     @property
     def states(self) -> tuple[LeadState, ...]:

@@ -4,6 +4,8 @@ import torsomap
 from tests.support import invoke
 from torsomap.cohort import batch
 from torsomap.cohort.tasks import Task
+from torsomap.figure_files import stored_exhibit
+from torsomap.review.stored import StoredRun
 from torsomap_core.errors import InputError
 
 WHOSE = {"subject": "<S017>", "visit": "second", "date": "2025-03-14", "notes": "=On sotalol"}
@@ -13,7 +15,12 @@ FLAGS = [f"--{name}={text}" for name, text in WHOSE.items()]
 @pytest.fixture(scope="module")
 def folder(simulated, tmp_path_factory):
     out = tmp_path_factory.mktemp("results")
-    assert invoke("analyze", simulated[0], "--stop=7", "--out", out, *FLAGS).exit_code == 0
+    assert (
+        invoke(
+            "analyze", simulated[0], "--stop=7", "--set=conditioning.average_beats=3", "--out", out, *FLAGS
+        ).exit_code
+        == 0
+    )
     return out
 
 
@@ -22,6 +29,15 @@ def test_the_subject_is_in_the_summary_the_report_and_the_cohorts_row(folder):
     assert batch._row(Task(folder, folder, "", False, ""), "").items() >= WHOSE.items()
     report = (folder / "report.html").read_text(encoding="utf-8")
     assert all(f"<dd>{text}</dd>" in report for text in ("&lt;S017&gt;", "second", "2025-03-14", "=On sotalol"))
+
+
+def test_the_report_and_a_figure_show_the_whole_runs_average(folder):
+    n_beats = int(torsomap.load_results(folder).array("run_average.average.n_beats"))
+    assert n_beats > int(torsomap.load_results(folder).array("average_0.n_beats")) == 3
+    assert f"All the {n_beats} like beats" in (folder / "report.html").read_text(encoding="utf-8")
+    with StoredRun(folder) as run:
+        exhibit = stored_exhibit(run, "integrals")
+    assert exhibit.cycle.n_beats == n_beats and exhibit.maps.first_sample == exhibit.cycle.first_sample
 
 
 def test_anonymous_results_have_none_of_it_and_their_report_names_no_file(simulated, tmp_path):

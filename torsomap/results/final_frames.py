@@ -15,6 +15,7 @@ from torsomap_core.frames.beats import Average
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
 from torsomap_core.frames.micropotentials import Components, RecurringLate, Saecg
+from torsomap_core.frames.whole_run import RunAverage, RunMaps
 
 _TYPES = {  # an average comes before its maps
     "average": Average,
@@ -26,6 +27,8 @@ _TYPES = {  # an average comes before its maps
     "heart": HeartResult,
     "observability": Observability,
     "dipoles": DipoleTracks,
+    "run_average": RunAverage,
+    "run_maps": RunMaps,
 }
 
 

@@ -15,6 +15,7 @@ from torsomap_core.frames.maps import DipoleTracks
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Verdict
 from torsomap_core.frames.status import AcquisitionStatus, Incident, ProcessingStatus
 from torsomap_core.frames.stream import Gap, Marker, StreamInfo
+from torsomap_core.frames.whole_run import RunAverage, RunMaps
 from torsomap_core.latest_averages import LatestAverages
 from torsomap_core.settings.settings import Settings
 from torsomap_core.shapes import Shapes
@@ -29,6 +30,8 @@ _KEPT_NAMES = {
     HeartResult: "heart",
     Observability: "observability",
     DipoleTracks: "dipoles",
+    RunAverage: "run_average",
+    RunMaps: "run_maps",
 }
 
 Event = tuple[float, float | None, str, str]
