@@ -26,7 +26,7 @@ TRICKLE_S = 0.25
 
 def simulated(seconds, **subject):
     """A simulated subject's description and blocks."""
-    source = Subject(SubjectSettings(late_potential={"share": 0.5, "amplitude_uv": 20}, **subject))
+    source = Subject(SubjectSettings(late_potential={"share": 0.75, "amplitude_uv": 20}, **subject))
     n_samples = source.info.samples_in(500)
     return source.info, [RawBlock(k * n_samples, source.read(n_samples).counts) for k in range(round(2 * seconds))]
 

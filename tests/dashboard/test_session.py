@@ -18,7 +18,9 @@ from dashboard.state.history import KEPT_BEATS, History
 from dashboard.state.samples import KEPT_S, SampleRing
 from torsomap_core.bus.codec import Message
 from torsomap_core.frames.beats import Beat, LeadReport, LeadState, Samples
+from torsomap_core.frames.micropotentials import BeatResult, Burden, FamilyBurden, Recurrences, Saecg, Verdict
 from torsomap_core.frames.status import AcquisitionStatus, LinkHealth, RecorderStatus
+from torsomap_core.frames.stream import Marker, MarkerKind
 
 
 class Tab:
@@ -208,3 +210,23 @@ def test_any_declared_measure_can_be_followed(tab, mapped_frames):
     tab.ask("view", "components")
     assert "measure_trend" in tab.ask("measure", "rr_ms")["plots"]
     assert re.search(r"median \d{3}\sms", json.dumps(tab.shown, ensure_ascii=False))
+
+
+def test_a_beat_without_one_does_not_speak_for_an_average_that_has_one(tab, mapped_frames):
+    last = {type(frame): frame for frame in mapped_frames}
+    result, burden = last[BeatResult], last[Burden]
+    tab.give(*mapped_frames, Recurrences(0, ()))
+    tab.give(replace(result, late=replace(result.late, verdict=Verdict.ABSENT, form=None)))
+    tab.give(replace(burden, families=(FamilyBurden(0, 60, 60, 0),)))
+    borderline = replace(last[Saecg], verdict=Verdict.PRESENT, borderline=True, n_beats=168)
+    tab.give(borderline)
+    tab.ask("view", "late")
+    words = [tab.shown[f"{name}-value"]["text"] for name in ("verdict", "share", "averaged")]
+    assert words == ["● None in this beat", "0 %", "Borderline"]
+    assert "borderline" in tab.shown["late-note"]["text"]
+    assert f"fQRS {result.figures.fqrs_ms:.0f}±" in tab.shown["verdict-figures"]["text"]
+
+    tab.give(Marker(0, MarkerKind.RESET_AVERAGE), replace(borderline, ended=True))
+    tab.tick()
+    assert tab.shown["averaged-value"]["text"] == "No verdict"
+    assert tab.shown["averages"]["text"].startswith("Borderline · 168 beats")

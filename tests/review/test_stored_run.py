@@ -26,6 +26,15 @@ def rewrite_summary(folder, change):
     (folder / "summary.json").write_text(json.dumps(summary))
 
 
+def test_a_recurring_late_potential_is_in_the_summary_the_arrays_and_the_api(original):
+    results = torsomap.load_results(original / "results")
+    late, entry = results.recurring[0], results.summary["recurring"][0]
+    assert (late.form, late.pattern, late.site_name) == (entry["form"], entry["pattern"], entry["site_name"])
+    assert late.n_beats == np.sum(results.beats["late_number"] == late.number) >= 3
+    np.testing.assert_array_equal(results.array(f"{entry['name']}.map_uv"), late.map_uv)
+    assert sum(results.summary["late_forms"].values()) == results.summary["late"]["present"]
+
+
 def test_stored_beats_and_their_signals_are_those_of_the_analysis(original):
     with StoredRun(original / "results") as run:
         analysis = Analysis(run.info, with_cycles=True)

@@ -44,6 +44,15 @@ def failed(outcome, n_played=60_000, link=LINK):
     return {check.name for check in score(SCENARIO, TRUTH, n_played, link, outcome) if check.passed is False}
 
 
+def test_the_forms_that_were_named_rightly_are_counted():
+    tails = [
+        replace(beat, late_onset_s=beat.qrs_offset_s - 0.01, late_offset_s=beat.qrs_offset_s + 0.03) for beat in TRUTH
+    ]
+    forms = tuple(("tail" if number < 20 else "after") * beat.late for number, beat in enumerate(TRUTH))
+    checks = score(SCENARIO, tails, 60_000, LINK, replace(PERFECT, forms=forms))
+    assert [check.detail for check in checks if "; 5 with their true form" in check.detail]
+
+
 @pytest.mark.parametrize(
     ("change", "names"),
     [

@@ -9,6 +9,7 @@ import pytest
 
 import torsomap
 from tests.acquisition.conditioning_rig import beat_times, blocks, heart, noisy, only, stream_info
+from tests.dashboard.rig import simulated
 from tests.support import ROOT
 from torsomap.frames import BeatResult, Marker, MarkerKind
 from torsomap.results.folder import ResultFolder
@@ -45,6 +46,21 @@ def no_file_beyond(n_bytes):
         yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_reset_near_the_end_leaves_the_long_signal_average_as_the_result(tmp_path):
+    info, events = simulated(12, n_leads=32)
+    events.insert(-4, Marker(events[-4].first_sample, MarkerKind.RESET_AVERAGE))
+    analysis = torsomap.Analysis(info)
+    with closing(ResultFolder(tmp_path, info, report=True)) as folder:
+        add(folder, [*(frame for event in events for frame in analysis.push(event)), *analysis.finish()])
+        results = finish(folder)
+    long, brief = results.summary["saecgs"]
+    assert long["headline"] and results.summary["saecg"]["n_beats"] == long["n_beats"] > 6 > brief["n_beats"]
+    assert [each.n_beats for each in results.saecgs] == [long["n_beats"], brief["n_beats"]]
+    assert results.array("saecg.n_beats") == long["n_beats"]
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"{long['n_beats']} beats, noise" in report and f"Too few beats: {brief['n_beats']} of" in report
 
 
 def test_a_reset_near_the_end_loses_no_average(frames, tmp_path):

@@ -35,6 +35,7 @@ class Outcome:
     gaps_s: Floats
     spells: tuple[BadSpell, ...]
     summary: dict[str, Any]
+    forms: tuple[str, ...] = ()  # of each beat's late potential; empty for a beat without one
 
 
 def read_outcome(folder: Path) -> Outcome:
@@ -49,6 +50,7 @@ def read_outcome(folder: Path) -> Outcome:
         gaps_s=np.cumsum(np.reshape(gaps, (-1, 2)), axis=1),
         spells=_spells(changes),
         summary=results.summary,
+        forms=tuple(map(str, results.beats["late_form"])),
     )
 
 

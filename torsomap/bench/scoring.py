@@ -1,7 +1,7 @@
 """The chain's outcome against the simulator's truth, as checks with the scenario's limits."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import SupportsFloat
 
 import numpy as np
@@ -57,6 +57,11 @@ def score(
         for index, found in pairs.items()
         if true_s[index, 0] >= limits.settle_s
     ]
+    forms = [
+        (truth[index].late_form, outcome.forms[found])
+        for index, found in pairs.items()
+        if outcome.forms and in_view[index] and true_s[index, 0] >= limits.settle_s
+    ]
     beat_counts = f"of {sum(in_view)} scored"
     if n_unseen := len(truth) - sum(in_view):
         beat_counts += f"; {n_unseen} more lie within {limits.guard_s:g} s of lost samples, or at the very end"
@@ -67,7 +72,7 @@ def score(
         Check(
             "beats invented", len(false_s), limits.max_false_beats, f"of {len(outcome.qrs_s)} reported{_at(false_s)}"
         ),
-        *_verdict_checks(judged, limits, outcome.summary["unavailable"].get("late")),
+        *_verdict_checks(judged, limits, outcome.summary["unavailable"].get("late"), _forms_named(forms)),
         *_lead_checks(scenario.lead_faults, outcome.spells, end_s, limits),
         *(() if link is None else _link_checks(link, outcome, limits)),
     ]
@@ -84,7 +89,15 @@ def match_beats(true_s: Floats, found_s: Floats) -> dict[int, int]:
     return pairs
 
 
-def _verdict_checks(judged: list[tuple[bool, str, bool]], limits: Limits, unavailable: str | None) -> Iterator[Check]:
+def _forms_named(forms: list[tuple[str | None, str]]) -> str:
+    """From each beat's true form and the one reported. It has no limit, as one form shades into the next."""
+    right = [true == found for true, found in forms if true and found]
+    return f"; {sum(right)} with their true form" if right else ""
+
+
+def _verdict_checks(
+    judged: list[tuple[bool, str, bool]], limits: Limits, unavailable: str | None, forms_named: str
+) -> Iterator[Check]:
     """Next to a gap a beat may go without a verdict, but not with a wrong one."""
 
     def share(
@@ -95,7 +108,7 @@ def _verdict_checks(judged: list[tuple[bool, str, bool]], limits: Limits, unavai
         return Check(name, n_counted / len(verdicts) if verdicts else None, limit, detail, is_floor)
 
     late_in_view = [verdict for late, verdict, in_view in judged if late and in_view]
-    yield share(
+    found = share(
         "late potentials found",
         late_in_view,
         "scored beats with one",
@@ -103,6 +116,7 @@ def _verdict_checks(judged: list[tuple[bool, str, bool]], limits: Limits, unavai
         limits.min_late_found,
         is_floor=True,
     )
+    yield replace(found, detail=found.detail + forms_named)
     with_late = [verdict for late, verdict, _ in judged if late and not unavailable]
     yield share("late potentials denied", with_late, "beats with one", Verdict.ABSENT, limits.max_late_denied)
     without = [verdict for late, verdict, _ in judged if not (late or unavailable)]

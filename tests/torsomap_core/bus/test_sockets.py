@@ -15,6 +15,7 @@ from torsomap_core.bus.publisher import Publisher
 from torsomap_core.bus.subscriber import Subscriber
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Samples
+from torsomap_core.frames.micropotentials import Saecg, Verdict
 from torsomap_core.frames.status import Action, Command, Reply
 from torsomap_core.frames.stream import Channel, Gap, StreamInfo
 
@@ -42,6 +43,13 @@ def test_a_late_joiner_gets_the_description_and_earlier_ones_do_not_get_it_twice
             assert receive_while_serving(second, publisher).run_id == "one"
             publisher.publish(Gap(9, 1, "after"))
             assert [each.receive(30).frame for each in (first, second)] == [Gap(9, 1, "after")] * 2
+
+
+def test_a_late_joiner_gets_each_ended_signal_average_and_the_running_one(address, publisher):
+    for number, n_beats, ended in ((0, 160, False), (0, 168, True), (1, 30, True), (2, 1, False), (2, 2, False)):
+        publisher.publish(Saecg(0, Verdict.ABSENT, "", n_beats, "", 40.0, number=number, ended=ended))
+    with Subscriber([address], [Saecg]) as late:
+        assert [receive_while_serving(late, publisher).frame.n_beats for _ in range(3)] == [168, 30, 2]
 
 
 def test_a_subscriber_may_come_first_and_outlives_a_restart(address):
