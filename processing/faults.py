@@ -22,6 +22,7 @@ class Faults:
         self.n_in_a_row = 0
         self._name, self._lasting = name, lasting
         self._n_attempts = self._n_faults = self._n_sound_in_a_row = 0
+        self._is_lasting = False
         self._incidents: list[Incident] = []
 
     @property
@@ -49,11 +50,12 @@ class Faults:
         return taken
 
     def _note(self, error: Exception, index: int, sample: int) -> None:
-        is_news = not self.alarm or self.n_in_a_row == LASTING - 1
+        was_alarmed, was_lasting = bool(self.alarm), bool(self.alarm) and self._is_lasting
         self._n_faults, self.n_in_a_row, self._n_sound_in_a_row = self._n_faults + 1, self.n_in_a_row + 1, 0
         self.cause = f"an internal error ({error!r})"
-        how = "keeps failing" if self.n_in_a_row >= LASTING else f"failed on beat {index}"
+        self._is_lasting = was_lasting or self.n_in_a_row >= LASTING
+        how = "keeps failing" if self._is_lasting else f"failed on beat {index}"
         self.alarm = f"{self._name} {how} with {self.cause}."
-        if is_news:
+        if not was_alarmed or self._is_lasting != was_lasting:
             _log.error("%s", self.alarm, exc_info=self._n_faults == 1)
             self._incidents.append(Incident(sample, self.alarm))

@@ -51,6 +51,7 @@ class ProcessingStage:
         self._measures = {each.name: resolve_name(each.computed_by) for each in measures.MEASURES if each.computed_by}
         parts = _PARTS | {name: f"The measure {name}" for name in self._measures}
         self._faults = {part: Faults(words, lasting=1 if part == "final" else LASTING) for part, words in parts.items()}
+        self._renewable_from = 0
         self._latest = (0, 0)  # the last beat's index and first sample
         self._shapes = Shapes()
         self._averages = LatestAverages()
@@ -148,7 +149,8 @@ class ProcessingStage:
             job = Job(beat, result.late, self._components, self._averages.by_family.get(beat.family))
             self.latest_job = None if "heart" in self._withheld else job
         n_in_a_row = self._faults["beat" if judged is None else "learning"].n_in_a_row
-        if n_in_a_row % _RENEWAL_BEATS == LASTING:  # what it has learned may be what is wrong
+        if n_in_a_row >= LASTING and beat.index >= self._renewable_from:  # what it has learned may be what is wrong
+            self._renewable_from = beat.index + _RENEWAL_BEATS
             self._micropotentials = Micropotentials(self._info, self._settings.micropotentials)
 
     def _unjudged(self, beat: Beat) -> BeatResult:

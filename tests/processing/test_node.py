@@ -106,6 +106,11 @@ def test_a_lasting_fault_is_an_alarm_and_a_failure_and_never_a_verdict(light, mo
     assert len(only(Incident, heard)) == 2
 
 
+def test_a_fault_that_comes_and_goes_does_not_flood_the_events(light, monkeypatch, beats):
+    break_stage(monkeypatch, "follow_up", lambda beat: beat.index % 4)
+    assert len(only(Incident, run_node(beats))) == 2
+
+
 def test_a_new_shape_and_a_reset_are_known_although_the_frames_that_told_of_them_were_lost(light, monkeypatch, beats):
     told = []
     break_stage(monkeypatch, "push", lambda beat: beat.new_family and told.append(beat.index))
