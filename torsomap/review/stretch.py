@@ -14,6 +14,7 @@ from acquisition.beats.waves import find_waves
 from acquisition.conditioning.reference import Reference
 from acquisition.corrected_events import corrected_events
 from processing.maps.stage import MapAnalysis
+from processing.micropotentials.mean_map import mean_map_uv
 from torsomap.offline import Analysis
 from torsomap.review.stored import StoredRun
 from torsomap_core.arrays import Floats, Integers
@@ -53,7 +54,7 @@ class Stretch:
         )
         whole = span_s == run.span_s
         if not (whole and run.recording is None and (average := run.findings.averages.by_family.get(family))):
-            average = _average(run, _spread(rows[usual], N_AVERAGED_BEATS), family)
+            average = run.signals.average(_spread(rows[usual], N_AVERAGED_BEATS))
         saecg = run.findings.saecg if whole else _saecg(run, span_s, family)
         late_rows = _spread(rows[columns["late_verdict"] == Verdict.PRESENT], _N_LATE_MAPS)
         maps = MapAnalysis(run.info, run.settings.maps).push(average)
@@ -62,27 +63,6 @@ class Stretch:
 
 def _spread(rows: Integers, most: int) -> list[int]:
     return [int(rows[at]) for at in np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)]
-
-
-def _average(run: StoredRun, rows: list[int], family: int) -> Average:
-    info, beats, signals = run.info, run.beats, run.signals
-    running = RunningAverage(info.n_leads, info.samples_in(BEFORE_MS), info.samples_in(AFTER_MS), len(rows))
-    for row in rows:
-        with suppress(UnavailableError):
-            cycle = signals.cycle(row)
-            running.add(cycle.potentials_uv, beats.times_s[row] * info.rate_hz - cycle.first_sample, cycle.good)
-    if not len(running) or not running.good.any():
-        raise UnavailableError(f"No beat of that stretch of {run.name} is fit to be averaged")
-    (mean_uv, centre), good = running.mean(), running.good
-    Reference(info, average=run.settings.conditioning.reference == "average").subtract_mean(mean_uv, good)
-    mean_uv[~good] = 0
-    onset, offset = (
-        min(max(centre + round(np.median((beats.columns[name] - beats.times_s)[rows]) * info.rate_hz), 0), last)
-        for name, last in (("qrs_onset_s", mean_uv.shape[1] - 2), ("qrs_offset_s", mean_uv.shape[1] - 1))
-    )
-    waves = find_waves(mean_uv[good], onset, offset, info)
-    first_sample = round(beats.times_s[rows[-1]] * info.rate_hz) - centre
-    return Average(int(beats.columns["beat"][rows[-1]]), first_sample, mean_uv, good, family, waves, len(running))
 
 
 def _saecg(run: StoredRun, span_s: tuple[float, float], family: int) -> Saecg | None:
@@ -106,11 +86,5 @@ def _saecg(run: StoredRun, span_s: tuple[float, float], family: int) -> Saecg | 
 
 
 def _late_map_uv(run: StoredRun, rows: list[int]) -> Floats | None:
-    """A beat's map is known only but for its sign, so each is first turned to agree with the others."""
-    maps_uv = np.array([map_uv for row in rows if (map_uv := run.beats.result(row).late.map_uv) is not None])
-    if not len(maps_uv):
-        return None
-    known, maps_uv = np.isfinite(maps_uv), np.nan_to_num(maps_uv)
-    signs = np.sign(maps_uv @ np.linalg.svd(maps_uv, full_matrices=False)[2][0])
-    mean_uv = signs @ maps_uv / np.maximum(known.sum(axis=0), 1)
-    return np.where(known.any(axis=0), mean_uv * np.sign(mean_uv[np.abs(mean_uv).argmax()]), np.nan)
+    maps_uv = [map_uv for row in rows if (map_uv := run.beats.result(row).late.map_uv) is not None]
+    return mean_map_uv(np.array(maps_uv)) if maps_uv else None
