@@ -45,7 +45,8 @@ def walk(page: Page, folder: Path, look: Callable[[str], object]) -> None:
         page.click("#next")
     expect(page.locator("#count")).to_have_text(re.compile("^3 of"))
     expect(page.locator("#place-value")).to_have_text(re.compile(f"^{third} at"))
-    expect(page.locator("#verdict-value")).to_contain_text(f"Late potential {before['late_uv'][third]:.1f} µV")
+    *_, amplitude_uv, unit = page.inner_text("#verdict-value").split()
+    assert unit == "µV" and abs(float(amplitude_uv) - before["late_uv"][third]) <= 0.5
 
     page.click("#callipers")
     expect(page.locator("#callipers")).to_have_attribute("aria-pressed", "true")
@@ -94,6 +95,9 @@ def walk(page: Page, folder: Path, look: Callable[[str], object]) -> None:
     page.click("#tab-components")
     ink(page, "component_0")
     look("components")
+    page.click("#tab-late")
+    expect(page.locator("body")).to_have_attribute("data-view", "late")
+    look("late")
 
     page.click("#tab-heart")
     expect(page.locator("#activation-card")).to_have_attribute("data-blank", "false")

@@ -114,8 +114,14 @@ class Signals(HumFree):
             min(max(centre + round(np.median((limits - self._fiducials)[rows])), 0), mean_uv.shape[1] - 1)
             for limits in (self._onsets, self._offsets)
         )
-        index, family, first = int(columns["beat"][last]), int(columns["family"][last]), round(self._fiducials[last]) - centre
-        return Average(index, first, mean_uv, good, family, find_waves(mean_uv[good], onset, offset, info), len(running))
+        index, family, first = (
+            int(columns["beat"][last]),
+            int(columns["family"][last]),
+            round(self._fiducials[last]) - centre,
+        )
+        return Average(
+            index, first, mean_uv, good, family, find_waves(mean_uv[good], onset, offset, info), len(running)
+        )
 
     def _around(self, row: int, start: int, stop: int) -> tuple[int, Floats, Flags]:
         """The unbroken part of a stretch that holds a beat's QRS: its first sample, its potentials and good leads."""

@@ -10,7 +10,7 @@ import pytest
 import torsomap
 from hardware_sim.subject import Subject
 from tests.review.conftest import SUBJECT, record
-from tests.support import ROOT
+from tests.support import ROOT, invoke
 from torsomap.offline import Analysis
 from torsomap.review.stored import StoredRun
 from torsomap_core.errors import InputError, UnavailableError
@@ -65,6 +65,16 @@ def test_stored_beats_and_their_signals_are_those_of_the_analysis(original):
                 stored.first_sample + stored.waves.qrs_onset, stored.first_sample + 1000
             )
             assert np.abs(traced_uv[:, :400] - after[1]).max() < 0.1
+
+
+def test_hum_that_the_analysis_subtracted_is_subtracted_in_review(original, tmp_path):
+    with StoredRun(original / "results") as run:
+        info, counts, sound_uv = run.info, run.recording.read(0, 12_000), run.signals.conditioned(7000, 10_000)
+    hum_uv = np.outer(np.linspace(-150, 150, len(counts)), np.sin(2 * np.pi * 16.7 * np.arange(12_000) / 1000))
+    counts = counts + (hum_uv / info.leads[0].scale).astype(counts.dtype)
+    torsomap.analyze(record(tmp_path, [RawBlock(0, counts)], info), tmp_path / "out", report=False)
+    with StoredRun(tmp_path / "out") as run:
+        assert np.std(run.signals.conditioned(7000, 10_000) - sound_uv) < 0.05 * np.std(hum_uv)
 
 
 def test_a_gap_stays_a_gap_and_a_marker_keeps_its_text(original):
@@ -138,8 +148,9 @@ def test_a_layout_from_elsewhere_and_a_repair_come_back_with_the_results(origina
     counts[[2, 20]] = counts[[20, 2]]
     recording = record(tmp_path / "data", [RawBlock(0, counts)], replace(info, positions_mm=None))
     layout = shutil.copy(original / "data" / "recording.layout.csv", tmp_path / "mine.csv")
-    settings = torsomap.Settings(conditioning={"rewire": ["swap E3 E21"]})
-    torsomap.analyze(recording, tmp_path / "out", layout=layout, settings=settings, report=False)
+    (tmp_path / "repair.toml").write_text('[[correction]]\nkind = "repair"\nstep = "swap E3 E21"')
+    options = ("--layout", layout, "--corrections", tmp_path / "repair.toml", "--no-report")
+    invoke("analyze", recording, "--out", tmp_path / "out", *options)
     layout.unlink()
     with StoredRun(tmp_path / "out") as run:
         assert run.notices == [] and run.info.is_placed.all()

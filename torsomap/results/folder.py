@@ -22,7 +22,7 @@ from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.measures import MEASURES
 
 _RESULT_NAMES = ("summary.json", "beats.csv", "events.csv", "report.html")
-_SIDE_NAMES = ("truth.csv", "truth.json", "arrays")
+_SIDE_NAMES = ("truth.csv", "truth.json", "arrays", "corrections.toml")
 _RESERVED_BYTES = 2**18  # for the summary, and some hundreds of rows that a full disk has refused
 _FAILURES_BYTES = 4096
 

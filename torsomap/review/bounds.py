@@ -9,7 +9,7 @@ from torsomap_core.errors import InputError
 
 FILE_SETTINGS = (
     ("source", "layout"),
-    ("source", "calibration"),
+    ("conditioning", "calibration"),
     ("maps", "reference"),
     ("maps", "basis"),
     ("heart", "torso"),

@@ -17,6 +17,7 @@ from torsomap.results.origin import recording_entry
 from torsomap.review.stored import StoredRun
 from torsomap_core.corrections import FILE_NAME, Correction, read_corrections
 from torsomap_core.errors import InputError
+from torsomap_core.settings.loading import merge
 
 _CARRIED_OVER = ("source", "settings", "recordings", "subject", "visit", "date", "notes")
 
@@ -45,6 +46,7 @@ def analyze_into(run: StoredRun, workshop: Path, progress: Callable[[float], obj
     require_repeatable(run)
     assert run.recording is not None
     entries = {name: run.summary[name] for name in _CARRIED_OVER if name in run.summary}
+    entries["settings"] = merge(run.settings.for_the_record(), entries["settings"])  # with its files as they were named
     entries |= recording_entry(run.folder, run.recording)
     corrections = stored_corrections(run)
     return analyze_opened(

@@ -89,8 +89,6 @@ def mismatch(recording: Recording, summary: Mapping[str, Any], onsets_s: Floats,
     info = recording.info
     if list(info.labels) != summary["labels"] or not np.isclose(info.rate_hz, summary["rate_hz"]):
         return "has other leads or another rate than the results"
-    if Path(info.source).name in summary.get("recordings", ()):  # a live run's own, in its folder
-        return ""
     if "recording_digest" in summary:
         return "" if digest(recording) == summary["recording_digest"] else "holds another signal than the results"
     if len(onsets_s) and not summary.get("recordings") and onsets_s[-1] * info.rate_hz > recording.n_samples:

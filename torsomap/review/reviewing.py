@@ -124,6 +124,7 @@ class Review:
     def _reopen(self) -> None:
         old, self.run = self.run, self._open_run()
         self.worker.submit(old.close)
+        self.corrections = stored_corrections(self.run)
 
     def _file(self, corrections: tuple[Correction, ...]) -> None:
         require_leads(corrections, self.run.info)

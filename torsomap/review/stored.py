@@ -11,6 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from acquisition.files.recording import Recording
+from acquisition.revisiting.known import Known
+from acquisition.revisiting.signals import Signals
 from dashboard.figures.display import particulars_text
 from dashboard.state.findings import Findings
 from processing.heavy import HeavyWork, Job, heavy_analyses
@@ -21,12 +23,12 @@ from torsomap.results.origin import POSITIONS_FILE
 from torsomap.results.reading import load_results
 from torsomap.review import recordings
 from torsomap.review.bounds import Bounds
-from torsomap.review.signals import Signals
 from torsomap.review.stored_beats import StoredBeats
 from torsomap.review.stored_events import StoredEvents
-from torsomap_core.corrections import parse_corrections
+from torsomap_core.corrections import parse_corrections, with_repairs
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle, LeadReport
+from torsomap_core.frames.doubts import DoubtKind
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Components, Recurrences, RecurringLate
 from torsomap_core.frames.particulars import Particulars
@@ -115,7 +117,15 @@ class StoredRun:
     def signals(self) -> Signals:
         if self.recording is None:
             raise UnavailableError(self._unrecorded)
-        return Signals(self.recording, self.beats, self.events, self.settings.conditioning, self.summary["mains_hz"])
+        known = Known(
+            self.beats.columns,
+            self.beats.leads_used,
+            self.events.good,
+            [(event.time_s, event.text) for event in self.events.rewirings],
+            self.summary["mains_hz"],
+            has_lines=any(doubt["kind"] == DoubtKind.HUM for doubt in self.summary.get("doubts", ())),
+        )
+        return Signals(self.recording, known, with_repairs(self.settings, self.applied).conditioning)
 
     @cached_property
     def map_analysis(self) -> MapAnalysis:
@@ -218,7 +228,8 @@ class StoredRun:
                 cause = "cannot be read"
                 continue
             limits_s = (self.beats.columns[name] for name in ("qrs_onset_s", "qrs_offset_s"))
-            if not (cause := recordings.mismatch(recording, self.summary, *limits_s)):
+            is_own = given is None and bool(self.summary.get("recordings"))  # a live run's, in its folder
+            if is_own or not (cause := recordings.mismatch(recording, self.summary, *limits_s)):
                 self.recording, self.recording_path = recording, parts[0]
                 return ""
             recording.close()

@@ -1,17 +1,12 @@
 """What a stretch of a run adds up to: its usual beat, its averaged ECG and its late potentials."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from acquisition.beats.averages import RunningAverage
-from acquisition.beats.cycles import AFTER_MS, BEFORE_MS
 from acquisition.beats.overruling import REJECTED, Overruling
-from acquisition.beats.waves import find_waves
-from acquisition.conditioning.reference import Reference
 from acquisition.corrected_events import corrected_events
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.mean_map import mean_map_uv

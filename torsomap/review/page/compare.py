@@ -51,7 +51,6 @@ class Compare(ReviewView):
             for side, text in texts.items():
                 read_stretch_s(text, self._runs[side].span_s)
             self._stretches |= texts
-            self._work.cancel()
             self._work = self._begin()
 
     def update(self) -> Shown:
@@ -73,4 +72,9 @@ class Compare(ReviewView):
 
     def _begin(self) -> Future[Pair]:
         chosen = [(run, read_stretch_s(self._stretches[side], run.span_s)) for side, run in self._runs.items()]
-        return self.desk.review.worker.submit(lambda: Pair(*(Stretch.of(run, span_s) for run, span_s in chosen)))
+        preferences, worker = self.desk.preferences, self.desk.review.worker
+        if preferences.compared is None or preferences.compared[0] != chosen:
+            if preferences.compared is not None:
+                preferences.compared[1].cancel()
+            preferences.compared = (chosen, worker.submit(lambda: Pair(*(Stretch.of(*each) for each in chosen))))
+        return preferences.compared[1]

@@ -1,5 +1,6 @@
 """What one tab's views work from, and what they have in common."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -9,6 +10,7 @@ from dashboard.live.strip import Shown
 from dashboard.live.view import Choices
 from dashboard.state.rows import BeatRow
 from processing.maps.stage import MapAnalysis
+from torsomap.review.comparison import Pair
 from torsomap.review.page.paper import Sheet
 from torsomap.review.page.place import Place
 from torsomap.review.page.ruler import Size
@@ -34,6 +36,7 @@ class Preferences:
     trend: str = "rate"
     stretches: dict[str, str] = field(default_factory=dict)
     compared_map: str = "QRS"
+    compared: tuple[object, Future[Pair]] | None = None  # the runs and their stretches, and what takes seconds to make
 
 
 class Desk:

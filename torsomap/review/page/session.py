@@ -206,6 +206,8 @@ class ReviewSession(Tab):
                     and _SIZES_PX[0] <= width <= _SIZES_PX[1]
                     and 0 < letter < height / 4 < _SIZES_PX[1]
                 ):
+                    if preferences.sizes.get(card, Size(0, 0, letter)).letter != letter:
+                        self._open(place)  # a plot's lettering is set when it is made
                     preferences.sizes[card] = Size(width, height, letter)
             case "step-by" if value in place.stops:
                 place.by = value
