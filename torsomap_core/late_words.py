@@ -104,8 +104,8 @@ def _of_an_average_alone(beats: SingleBeats, saecg: Saecg) -> str:
         return "Too few single beats could be judged, so the average stands alone."
     if saecg.borderline:
         return (
-            "The average is only borderline: a low end to a QRS of normal length, as in some healthy people, "
-            "is not counted in single beats."
+            "The average is only borderline (LAS40 and RMS40 met, duration normal), as in some healthy people; "
+            "a single beat needs more."
         )
     if saecg.stop_s is not None and saecg.stop_s < (beats.start_s + beats.stop_s) / 2:
         return f"The average shows a late potential in the beats up to {saecg.stop_s:.0f} s; most of these came later."

@@ -6,7 +6,7 @@ from dashboard.live.tiles import Shown, average_figures, average_title
 from dashboard.live.view import Moment, View
 from torsomap_core.frames.micropotentials import Saecg
 
-NONE_RECURS = "No late potential has recurred"
+NONE_RECURS = "No late potential has recurred in single beats"
 _FACTS = ("size", "beats", "behaviour", "rate", "site")
 
 

@@ -20,6 +20,7 @@ from torsomap.results.summary import FORMAT_VERSION
 from torsomap.shadowing import require_ours
 from torsomap_core.errors import InputError
 from torsomap_core.frames.micropotentials import RecurringLate, Saecg
+from torsomap_core.late_words import average_word
 from torsomap_core.measures import MEASURES, N_FIRST_COLUMNS
 from torsomap_core.tables.writer import plain_cell
 
@@ -48,10 +49,11 @@ class Results:
         counts = ", ".join(
             f"{verdicts[word]} {word}" for word in ("present", "absent", "indeterminate") if verdicts[word]
         )
-        duration_s = summary["n_samples"] / summary["rate_hz"]
+        duration_s, saecg = summary["n_samples"] / summary["rate_hz"], summary["saecg"]
         parts = [
             f"{len(summary['labels'])} leads, {duration_s:.0f} s, {verdicts.total()} beats",
             counts and f"late potentials: {counts}",
+            saecg["verdict"] and f"averaged ECG: {average_word(saecg['verdict'], borderline=saecg.get('borderline'))}",
             self.doubts and f"doubts: {', '.join(doubt.get('title', doubt['kind']) for doubt in self.doubts)}",
         ]
         return f"<Results of {Path(summary['source']).name}: {'; '.join(str(part) for part in parts if part)}>"
