@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 from playwright.sync_api import Browser, Page, sync_playwright
 
-from benchmarks.live_run import TORSOMAP
+from benchmarks.live_run import TORSOMAP, own_bus
 
 PATIENCE_MS = 120_000
 
@@ -60,7 +60,16 @@ def running_demo(*flags: str) -> Iterator[Demo]:
         with socket.create_server(("127.0.0.1", 0)) as placeholder:
             port = placeholder.getsockname()[1]
         url, started_s = f"http://127.0.0.1:{port}/", time.monotonic()
-        command = [*TORSOMAP, "demo", "--no-browser", "--no-report", f"--port={port}", f"--out={folder}", *flags]
+        command = [
+            *TORSOMAP,
+            "demo",
+            *own_bus(),
+            "--no-browser",
+            "--no-report",
+            f"--port={port}",
+            f"--out={folder}",
+            *flags,
+        ]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
             try:
                 while not _is_served(port):

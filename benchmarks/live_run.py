@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 import psutil
 
+from torsomap_core.bus.address import free_address
+
 TORSOMAP = [sys.executable, "-m", "torsomap"]
 _SAMPLE_PERIOD_S = 1.0
 
@@ -41,11 +43,16 @@ class Watched:
         return float(sum(self.usage[role][:, 2].max() for role in roles))
 
 
+def own_bus() -> list[str]:
+    """Flags that keep a run off the default addresses, where it could meet another."""
+    return [f"--set=bus.{node}={free_address()}" for node in ("acquisition", "processing")]
+
+
 def watch_demo(seconds: float, n_leads: int, rate_hz: float, *flags: str) -> Watched:
     """The demo, recording to a folder that is removed afterwards."""
     with tempfile.TemporaryDirectory() as folder:
         options = [f"--seconds={seconds}", f"--leads={n_leads}", f"--rate={rate_hz}", f"--out={folder}", *flags]
-        with subprocess.Popen([*TORSOMAP, "demo", *options], stdout=subprocess.PIPE, text=True) as demo:
+        with subprocess.Popen([*TORSOMAP, "demo", *options, *own_bus()], stdout=subprocess.PIPE, text=True) as demo:
             for line in demo.stdout or ():
                 if "Ctrl-C" in line:
                     break

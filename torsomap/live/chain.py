@@ -1,6 +1,7 @@
 """The whole live chain on one machine."""
 
 import os
+import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -15,7 +16,6 @@ from torsomap.live.node_process import NodeProcess
 from torsomap.live.supervisor import FROZEN_S, Supervisor
 from torsomap.signals import stop_on_signals
 from torsomap_core.bus.address import free_address, is_free
-from torsomap_core.cache import cache_folder
 from torsomap_core.errors import InputError
 from torsomap_core.locking import try_lock
 from torsomap_core.settings.bus import BusSettings
@@ -158,8 +158,10 @@ def _claim_bus(bus: BusSettings, simulated: bool, stack: ExitStack) -> BusSettin
 def _claim_defaults(stack: ExitStack) -> bool:
     """Of two runs that start at once, both would find the default addresses free."""
     try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        return try_lock(stack.enter_context((cache_folder() / "default-addresses.lock").open("a")).fileno())
+        path = Path(tempfile.gettempdir(), "torsomap-default-addresses.lock")  # for all users, as the ports are
+        descriptor = os.open(path, os.O_RDONLY if path.exists() else os.O_RDONLY | os.O_CREAT, 0o644)
+        stack.callback(os.close, descriptor)
+        return try_lock(descriptor)
     except OSError:  # with nowhere to keep a lock, the ports themselves must do
         return True
 
