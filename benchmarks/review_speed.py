@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -50,10 +51,19 @@ def results_of(minutes: int, data: Path) -> Path:
     return folder / "results"
 
 
+def used_s() -> float:
+    """The CPU time of the server and the browser, which other work on the machine hardly changes."""
+    times = []
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            times += child.cpu_times()[:2]
+    return sum(times)
+
+
 def measure(browser: Browser, folder: Path, n_jumps: int) -> dict[str, Any]:
     beats, n_beats = random.Random(0), read_summary(folder)["n_beats"]
     page = browser.new_page(viewport={"width": 1600, "height": 900})
-    began = time.perf_counter()
+    began, began_cpu_s = time.perf_counter(), used_s()
     command = [*TORSOMAP, "review", str(folder), "--port=0", "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
@@ -61,15 +71,17 @@ def measure(browser: Browser, folder: Path, n_jumps: int) -> dict[str, Any]:
             page.wait_for_selector("#overview-card[data-blank=false]")
             page.evaluate("async () => (await plotsByCard.get('overview').shown).ready")
             figures: dict[str, Any] = {"overview_s": time.perf_counter() - began, "memory_mb": 0.0}
+            figures["overview_cpu_s"] = used_s() - began_cpu_s
             page.wait_for_selector("#paper-card[data-blank=false]")
             for view in VIEWS:
                 if view != VIEWS[0]:
                     page.evaluate(SHOW, ["view", view])
-                figures[view] = []
+                figures[view], began_cpu_s = [], used_s()
                 for _ in range(n_jumps):
                     page.wait_for_timeout(100)  # a user looks before the next jump
                     figures[view].append(page.evaluate(SHOW, ["go", f"#{beats.randrange(n_beats)}"]))
                     figures["memory_mb"] = max(figures["memory_mb"], psutil.Process(server.pid).memory_info().rss / 1e6)
+                figures[f"{view}_cpu_ms"] = 1000 * (used_s() - began_cpu_s) / n_jumps
         finally:
             page.close()
             server.terminate()
@@ -85,9 +97,18 @@ def main() -> None:
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         short, long = (measure(browser, folder, options.jumps) for folder in folders)
-    rows = [["From the command to the overview", *(f"{each['overview_s']:.1f} s" for each in (short, long)), "5 s"]]
+    rows = [
+        [
+            "From the command to the overview",
+            *(f"{each['overview_s']:.1f} s ({each['overview_cpu_s']:.1f} s of CPU)" for each in (short, long)),
+            "5 s",
+        ]
+    ]
     for view in VIEWS:
-        cells = (f"{statistics.median(each[view]):.0f} ms, {max(each[view]):.0f} ms" for each in (short, long))
+        cells = (
+            f"{statistics.median(each[view]):.0f} ms, {max(each[view]):.0f} ms ({each[f'{view}_cpu_ms']:.0f} ms of CPU)"
+            for each in (short, long)
+        )
         rows.append([f"A beat in the {view.capitalize()} view: median, slowest", *cells, "300 ms"])
     ratio = long["memory_mb"] / short["memory_mb"]
     rows.append(

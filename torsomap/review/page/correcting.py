@@ -83,7 +83,7 @@ def drawer(desk: Desk) -> Shown:
         "n-corrections": {"text": str(len(rows) or "")},
         "undo": {"disabled": not review.can_undo},
         "redo": {"disabled": not review.can_redo},
-        "pending": {"hidden": review.is_applied and job is None},
+        "pending": {"hidden": not _pending_words(desk)},
         "pending-words": {"text": _pending_words(desk)},
         "progress": {"hidden": job is None, "value": 0 if job is None else round(job.share, 2)},
         "reanalyze": {"hidden": job is not None},
@@ -127,5 +127,8 @@ def _pending_words(desk: Desk) -> str:
     review = desk.review
     if review.reanalysis is not None:
         return f"Analysing again: {100 * review.reanalysis.share:.0f} %"
+    if review.is_applied:
+        outdated = "late_note" not in desk.run.summary and not desk.run.notices
+        return "These results are an earlier release's" * outdated
     n_changes = max(len(set(review.corrections) ^ set(desk.run.applied)), 1)
     return f"{n_changes} change{'s' * (n_changes > 1)} not yet in these results"
