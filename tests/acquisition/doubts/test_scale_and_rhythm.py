@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from acquisition.doubts.counting import NO_QRS, NO_REST
+from acquisition.files.opening import open_recording
+from tests.acquisition.conditioning_rig import beat_times, condition, heart, noisy, only, stream_info
+from torsomap_core.frames.beats import Beat, LeadReport, Samples
+from torsomap_core.settings.source import SourceSettings
+
+CLEAN = noisy(heart(beat_times(7), 7, n_leads=8))
+
+
+@pytest.mark.parametrize(
+    ("gain", "rate_hz", "title"),
+    [
+        (0.05, 1000, "QRS implausibly small"),
+        (1000, 1000, "QRS implausibly large"),
+        (1, 2000, "beats implausibly short"),
+        (1, 500, "beats implausibly long"),
+    ],
+)
+def test_beats_that_cannot_be_human_are_doubted(gain, rate_hz, title):
+    found = only(Beat, condition(gain * CLEAN, info=stream_info(8, rate_hz), with_cycles=False))
+    assert [doubt.title for doubt in found[-1].doubts] == [title]
+    assert all(beat.flaw or beat.doubts for beat in found[2:])
+
+
+@pytest.mark.parametrize(("flutter_uv", "why"), [(0, NO_QRS), (600, NO_REST)])
+def test_beats_are_not_counted_in_asystole_or_flutter_nor_from_the_first_one_after(flutter_uv, why):
+    counts = heart([*beat_times(4), *(10 + beat_times(5))], 15, n_leads=8)
+    counts[:, 4000:10_000] += flutter_uv * np.outer(np.linspace(-1, 1, 8), np.sin(np.arange(6000) * 2 * np.pi / 250))
+    by_second = {each.first_sample // 1000: each.uncounted for each in only(LeadReport, condition(noisy(counts)))}
+    assert [by_second[second] for second in (3, 8, 14)] == ["", why, ""]
+    assert by_second[11]
+
+
+def test_the_trace_of_a_real_bigeminy_and_flutter_gains_no_deflection(shared_data):
+    with open_recording(SourceSettings(address=str(shared_data / "mitdb" / "207.hea"))) as recording:
+        info, counts = recording.info, recording.read(15 * 360, 55 * 360)
+    frames = condition(counts, info=info, with_samples=True, with_cycles=False, mains="off")
+    trace_uv = np.hstack([frame.potentials_uv for frame in only(Samples, frames)])
+    baseline_uv = (info.leads_uv(counts) - trace_uv)[:, 720:]
+    assert np.abs(baseline_uv[:, 72:] - 2 * baseline_uv[:, 36:-36] + baseline_uv[:, :-72]).max() < 60  # over 0.2 s
+    uncounted_s = [15 + report.first_sample / 360 for report in only(LeadReport, frames) if report.uncounted]
+    assert 44 < uncounted_s[0] < 46.5 and uncounted_s[-1] > 52
