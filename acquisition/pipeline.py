@@ -14,7 +14,7 @@ from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.trace import LiveTrace
 from acquisition.wiring.check import WiringCheck
 from torsomap_core.arrays import Floats, Integers
-from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples
+from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples, screen_stride
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, SourceEvent, StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
 
@@ -79,7 +79,8 @@ class Conditioner:
             trace_uv = None if self._trace is None else np.full_like(potentials_uv, np.nan)
             earlier = list(self._take_block(event.first_sample, potentials_uv, faults, trace_uv))
             if trace_uv is not None:
-                yield Samples(event.first_sample, trace_uv)
+                stride = screen_stride(self._info.rate_hz)
+                yield Samples(event.first_sample, trace_uv, potentials_uv[:, -event.first_sample % stride :: stride])
             yield from earlier
             yield from self._catch_up(only_if_due=True)
 

@@ -7,7 +7,8 @@ from typing import Self
 
 from dashboard.state.findings import Findings
 from dashboard.state.rows import BeatRow
-from dashboard.state.samples import KEPT_S, SampleRing
+from dashboard.state.samples import KEPT_S, RawRing, SampleRing
+from torsomap_core.doubts import DoubtLog
 from torsomap_core.frames.beats import Beat, BeatKind, Cycle, LeadReport, Samples
 from torsomap_core.frames.maps import CycleMaps
 from torsomap_core.frames.micropotentials import BeatResult, Burden
@@ -54,16 +55,26 @@ class History:
     burdens: deque[tuple[float, Burden]] = field(default_factory=lambda: deque(maxlen=KEPT_ROWS))
     notes: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=KEPT_NOTES))
     lead_reports: deque[LeadReport] = field(default_factory=deque)
+    raw_ring: RawRing | None = None
+    doubts: DoubtLog = field(default_factory=DoubtLog)
 
     @classmethod
     def of_stream(cls, info: StreamInfo) -> Self:
-        return cls(info, SampleRing(info.n_leads, info.rate_hz), Findings(info=info))
+        shape = info.n_leads, info.rate_hz
+        history = cls(info, SampleRing(*shape), Findings(info=info), raw_ring=RawRing(*shape))
+        history.doubts.add(info)
+        return history
+
+    def traces(self, *, raw: bool) -> SampleRing:
+        return self.raw_ring if raw and self.raw_ring is not None else self.ring
 
     def add(self, frame: object) -> None:
         rate_hz = self.info.rate_hz
         match frame:
             case Samples():
                 self.ring.push(frame)
+                if self.raw_ring is not None:
+                    self.raw_ring.push(frame)
             case Beat():
                 self._meet(Seen(frame.index, frame.fiducial_sample / rate_hz, frame.rr_ms, frame.family, frame.kind))
             case BeatResult():
@@ -86,6 +97,7 @@ class History:
             case Gap() | Marker() | Incident():
                 self.notes.append((frame.first_sample / rate_hz, note_text(frame)))
         self.findings.add(frame)
+        self.doubts.add(frame)
 
     def _meet(self, beat: Seen) -> None:
         self.beats.setdefault(beat.index, beat)
@@ -119,6 +131,7 @@ class History:
         return replace(
             self,
             ring=copy.deepcopy(self.ring),
+            raw_ring=copy.deepcopy(self.raw_ring),
             findings=replace(findings, averages=findings.averages.copy()),
             beats=dict(self.beats),
             rows=self.rows.copy(),

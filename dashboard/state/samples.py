@@ -6,17 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from torsomap_core.arrays import Floats
-from torsomap_core.frames.beats import Samples
+from torsomap_core.frames.beats import Samples, screen_stride
 
 KEPT_S = 60.0
-HIGHEST_RATE_HZ = 1024
 
 
 class SampleRing:
     """Every ``stride``-th sample, in a ring. What never arrived, or has been forgotten, reads as NaN."""
 
     def __init__(self, n_leads: int, rate_hz: float) -> None:
-        self._stride = math.ceil(rate_hz / HIGHEST_RATE_HZ)
+        self._stride = screen_stride(rate_hz)
         self._rate_hz = rate_hz / self._stride
         self._ring_uv = np.full((round(KEPT_S * self._rate_hz), n_leads), np.nan, dtype=np.float32)
         self._first: int | None = None
@@ -33,13 +32,16 @@ class SampleRing:
     def push(self, frame: Samples) -> None:
         first = -(-frame.first_sample // self._stride)
         capacity = len(self._ring_uv)
-        block_uv = frame.potentials_uv[:, first * self._stride - frame.first_sample :: self._stride].T
+        block_uv = self._strided_uv(frame).T
         if self._first is None or first < self._end:
             self._first = first
         else:
             self._ring_uv[np.arange(max(self._end, first - capacity), first) % capacity] = np.nan
         self._end = first + len(block_uv)
         self._ring_uv[np.arange(first, self._end)[-capacity:] % capacity] = block_uv[-capacity:]
+
+    def _strided_uv(self, frame: Samples) -> Floats:
+        return frame.potentials_uv[:, -frame.first_sample % self._stride :: self._stride]
 
     def _read(self, leads: Sequence[int], start: int, stop: int) -> Floats:
         indices = np.arange(start, stop)
@@ -69,3 +71,15 @@ class SampleRing:
         before_uv = np.nan_to_num(binned_uv[:, :-1].mean(axis=2, keepdims=True))
         farthest = np.abs(binned_uv[:, 1:] - before_uv).argmax(axis=2, keepdims=True)
         return (bins[1:] + 0.5) * bin_s, np.take_along_axis(binned_uv[:, 1:], farthest, axis=2)[:, :, 0]
+
+
+class RawRing(SampleRing):
+    """The leads as recorded. An outline is moved by one constant a lead, or electrode offsets would hide it."""
+
+    def _strided_uv(self, frame: Samples) -> Floats:
+        return np.full_like(super()._strided_uv(frame), np.nan) if frame.recorded_uv is None else frame.recorded_uv
+
+    def outline(self, leads: Sequence[int], end_s: float, duration_s: float, n_points: int) -> tuple[Floats, Floats]:
+        times_s, traces_uv = super().outline(leads, end_s, duration_s, n_points)
+        n_known = np.maximum(np.isfinite(traces_uv).sum(axis=1, keepdims=True), 1)
+        return times_s, traces_uv - np.nansum(traces_uv, axis=1, keepdims=True) / n_known

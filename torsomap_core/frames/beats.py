@@ -1,5 +1,6 @@
 """What conditioning makes of a stream. Times are sample indices of the stream, with fractions where they are float."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -8,17 +9,25 @@ from torsomap_core.frames.doubts import Doubt
 
 MAX_FAMILIES = 10
 NEVER_RESET = -1
+_SCREEN_RATE_HZ = 1024
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
     """``potentials_uv`` is ``(n_leads, n_samples)`` float32: referenced, with mains and baseline removed causally.
 
-    A sample that is missing in every lead is NaN.
+    A sample that is missing in every lead is NaN. ``recorded_uv`` is the same stretch before any correction, at
+    those samples whose index is a multiple of ``screen_stride``: all of them, up to 1024 Hz.
     """
 
     first_sample: int
     potentials_uv: Floats
+    recorded_uv: Floats | None = None
+
+
+def screen_stride(rate_hz: float) -> int:
+    """How many samples one drawn point stands for."""
+    return math.ceil(rate_hz / _SCREEN_RATE_HZ)
 
 
 class LeadState(StrEnum):

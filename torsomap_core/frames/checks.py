@@ -17,6 +17,8 @@ def require_fit(frame: object, info: StreamInfo) -> None:
         shape = frame.potentials_uv.shape
         if len(shape) != 2 or shape[0] != info.n_leads:
             raise FrameError(f"its potentials have shape {shape}, and the stream has {info.n_leads} leads")
+    if isinstance(frame, Samples) and frame.recorded_uv is not None and frame.recorded_uv.shape[:-1] != (info.n_leads,):
+        raise FrameError(f"its recorded potentials have shape {frame.recorded_uv.shape} for {info.n_leads} leads")
     if isinstance(frame, Beat | Cycle | Average):
         if frame.good.shape != (info.n_leads,) or not np.isfinite(frame.potentials_uv).all():
             raise FrameError("its potentials are not finite, or its lead flags do not match the stream")

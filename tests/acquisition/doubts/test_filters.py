@@ -8,8 +8,15 @@ from tests.acquisition.conditioning_rig import beat_times, blocks, condition, he
 from torsomap_core.frames.beats import Beat, LeadReport
 from torsomap_core.frames.doubts import Finding, StatedFilters
 
-TIMES = beat_times(9)
-CLEAN = noisy(heart(TIMES, 9, n_leads=8))
+
+def sharp_heart(seconds):
+    """With a brisk deflection in each QRS, as a real one has: the rig's own holds too little at 50 Hz to ring."""
+    times_s, clock_s = beat_times(seconds), np.arange(1000 * seconds) / 1000
+    brisk = np.exp(-(((clock_s - times_s[:, None]) / 0.007) ** 2)).sum(axis=0)
+    return noisy(heart(times_s, seconds, n_leads=8) + np.outer(np.linspace(-600, 600, 8), brisk))
+
+
+CLEAN = sharp_heart(9)
 NOTCH = signal.tf2sos(*signal.iirnotch(50, 10, 1000))
 
 
@@ -48,7 +55,7 @@ def test_a_notch_is_named_and_its_ringing_undone(sections, run, title, monkeypat
 
 
 def test_a_notch_that_is_switched_on_and_off_during_a_run_is_followed():
-    counts = noisy(heart(beat_times(30), 30, n_leads=8))
+    counts = sharp_heart(30)
     counts -= counts[:, :1]
     counts[:, 8500:18_300] = through(NOTCH, counts=counts)[:, 8500:18_300]
     found = beats(counts)
