@@ -7,7 +7,7 @@ from numpy import fft
 
 from acquisition.conditioning.history import History
 from acquisition.conditioning.mains import Hum, Phasors, unit_waves
-from acquisition.conditioning.reference import Reference, middle
+from acquisition.conditioning.reference import Reference, middle, some_rows
 from acquisition.conditioning.sums import fast_length, group_sum
 from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.doubts import Doubt, DoubtKind
@@ -22,7 +22,7 @@ RAILWAYS_HZ = (16.7, 25)
 MOST_LINES = 3
 SEARCH_MS, SEARCH_EVERY_MS, FOLLOW_MS = 2000, 8000, 1000
 MEMORY = 16  # updates over which a line's pattern over the leads is averaged
-_SEARCHED_LEADS, _WORKING_RATE_HZ = 16, 600
+_WORKING_RATE_HZ = 600
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Lines:
     def _search(self, start: int, good: Flags) -> float | None:
         """The frequency of the lowest line that is left in the samples since ``start``."""
         step = max(int(self._info.rate_hz // _WORKING_RATE_HZ), 1)
-        rate_hz, rows = self._info.rate_hz / step, _some_rows(good)
+        rate_hz, rows = self._info.rate_hz / step, some_rows(good)
         leads_uv = self.removed(start, start + (self._history.stop - start) // step * step)[rows]
         slopes_uv = self._centred(np.diff(group_sum(leads_uv, step)) / step, rows)
         weights = _calm(slopes_uv, rate_hz) * np.hanning(slopes_uv.shape[1]).astype(np.float32)
@@ -124,9 +124,7 @@ class Lines:
         return None
 
     def _centred(self, slopes_uv: Floats, rows: Integers) -> Floats:
-        electrodes = self._info.is_electrode[rows]
-        if electrodes.sum() > 3:
-            slopes_uv[electrodes] -= slopes_uv[electrodes].mean(axis=0)
+        self._reference.centre(slopes_uv, rows)
         return slopes_uv
 
     def _followed(self, at: int, start: int, good: Flags) -> _Line:
@@ -158,7 +156,7 @@ class Lines:
 
     def _measure(self, hum: Hum, start: int, good: Flags) -> tuple[Phasors, Floats]:
         """What is left at each harmonic, ``(n_leads, n_harmonics)``, and the variance that noise gives it."""
-        rate_hz, rows = self._info.rate_hz, _some_rows(good)
+        rate_hz, rows = self._info.rate_hz, some_rows(good)
         slopes_uv = np.diff(self.removed(start, self._history.stop))
         weights = _calm(self._centred(slopes_uv[rows], rows), rate_hz)
         weights *= np.sqrt(np.hanning(len(weights))).astype(np.float32)
@@ -176,11 +174,6 @@ class Lines:
         noise = np.square(self._centred(slopes_uv[rows] - fitted[rows] @ waves, rows) @ beside.T).mean(axis=0)
         variance = noise.reshape(2, -1).sum(axis=0) / np.abs(slope_gains) ** 2 + 1e-12
         return (real + 1j * imaginary) / slope_gains, variance
-
-
-def _some_rows(good: Flags) -> Integers:
-    rows = np.flatnonzero(good)
-    return rows[:: -(-len(rows) // _SEARCHED_LEADS)]
 
 
 def _calm(slopes_uv: Floats, rate_hz: float) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from torsomap_core.arrays import Flags, Floats
+from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.stream import StreamInfo
 
 MIN_ELECTRODES = 4  # fewer do not surround the heart, and their mean would take much of the signal with it
@@ -13,8 +13,14 @@ def middle(values: Floats) -> Floats:
     return np.asarray(np.sort(values, axis=0)[(len(values) - 1) // 2])
 
 
+def some_rows(good: Flags, most: int = 16) -> Integers:
+    """Up to ``most`` of the good leads, evenly spread: enough for a check that need not see them all."""
+    rows = np.flatnonzero(good)
+    return rows[:: max(-(-len(rows) // most), 1)]
+
+
 class Reference:
-    """Both methods change ``(n_leads, n_samples)`` potentials in place."""
+    """Its methods change ``(n_leads, n_samples)`` potentials in place."""
 
     def __init__(self, info: StreamInfo, *, average: bool = True) -> None:
         self._is_electrode = info.is_electrode
@@ -35,6 +41,12 @@ class Reference:
         """Unlike the mean, this does not pass one lead's artefact on to the others."""
         if (members := self.members(good)) is not None:
             potentials_uv[self._rows] -= middle(potentials_uv[members])
+
+    def centre(self, potentials_uv: Floats, rows: Integers) -> None:
+        """For an array that holds only the leads ``rows``: take the mean of its electrodes off them."""
+        electrodes = self._is_electrode[rows]
+        if np.count_nonzero(electrodes) >= MIN_ELECTRODES:
+            potentials_uv[electrodes] -= potentials_uv[electrodes].mean(axis=0)
 
     def describe(self, good: Flags) -> str:
         members = self.members(good)

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from acquisition.conditioning.reference import middle
+from acquisition.conditioning.reference import middle, some_rows
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding
@@ -52,8 +52,7 @@ class Bandwidth:
             return
         analyser = _analyser(self._info.rate_hz, tuple(self._frequencies_hz))
         start = int(beat.qrs_offset_sample) - beat.first_sample + self._info.samples_in(_AFTER_QRS_MS[0])
-        rows = np.flatnonzero(beat.good)
-        quiet_uv = beat.potentials_uv[rows[:: -(-len(rows) // _MOST_LEADS)], start : start + len(analyser)]
+        quiet_uv = beat.potentials_uv[some_rows(beat.good, _MOST_LEADS), start : start + len(analyser)]
         if quiet_uv.shape[1] < len(analyser):
             return
         power = np.square(quiet_uv @ analyser).reshape(len(quiet_uv), 2, -1).sum(axis=1)

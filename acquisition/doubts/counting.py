@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from acquisition.conditioning.leads import Leads
+from acquisition.conditioning.reference import some_rows
 from acquisition.conditioning.sums import group_sum
 from torsomap_core.frames.stream import StreamInfo
 
@@ -16,7 +17,6 @@ SILENT_MS, OPENING_MS = 3000, 5000  # without a beat, if they do; the first beat
 RESTLESS_UV = 20  # in a step; fine fibrillation of 100 uV at 5 Hz moves this far in two thirds of them
 RESTLESS_SHARE = 0.17  # of the fastest tenth's movement; between true beats the leads slow to under a tenth of it
 RETURN_BEATS = 3
-_MOST_LEADS = 16
 
 
 class Counting:
@@ -50,13 +50,11 @@ class Counting:
     def _movement_uv(self, now: int) -> tuple[float, float]:
         """How far the leads have lately moved in a step: at the top of the slowest third, and of nine tenths."""
         leads, step = self._leads, self._info.samples_in(STEP_MS)
-        start, rows = now - LOOK_MS // STEP_MS * step, np.flatnonzero(leads.quality.good)
+        start, rows = now - LOOK_MS // STEP_MS * step, some_rows(leads.quality.good)
         if start < leads.history.start or not len(rows):
             return 0.0, 0.0
-        rows = rows[:: -(-len(rows) // _MOST_LEADS)]
         moves_uv = np.diff(group_sum(leads.lines.removed(start, now)[rows], step)) / step
         moves_uv -= np.median(moves_uv, axis=1, keepdims=True)  # wander
-        if self._info.is_electrode[rows].all() and len(rows) > 3:
-            moves_uv -= moves_uv.mean(axis=0)
+        leads.reference.centre(moves_uv, rows)
         slow_uv, fast_uv = np.quantile(np.sqrt(np.square(moves_uv).mean(axis=0)), (1 / 3, 0.9))
         return float(slow_uv), float(fast_uv)

@@ -1,11 +1,12 @@
 """Doubts a rate or a gain under which the beats cannot be human."""
 
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
-from acquisition.conditioning.reference import middle
+from acquisition.conditioning.leads import Leads
+from acquisition.conditioning.reference import middle, some_rows
+from acquisition.conditioning.sums import group_sum
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding
@@ -14,49 +15,41 @@ from torsomap_core.frames.stream import StreamInfo
 # Peak to peak. Even in "low voltage", the largest of many leads has 500 uV; one lead may lie across the heart's axis.
 MANY_LEADS, SMALLEST_UV, SMALLEST_OF_FEW_UV = 8, 400, 100
 LARGEST_UV = 6000  # in the median lead; hypertrophy reaches this only in one or two chest leads
-SHORTEST_QRS_MS = 52  # a newborn's lasts about this long
-# Each of these is seen in some patient, but not all of a set together: QRS, QRS onset to T peak, and RR, in ms.
-HURRIED_MS, DRAWN_OUT_MS = (75, 175, 620), (135, 450, 1050)
-FEWEST_BEATS, RECENT_BEATS, _EVERY_BEATS = 3, 9, 4
-_STEEP_SHARE = 0.15
+# The steep part of the QRS, from its start to the T peak, and RR, in ms. Each limit is passed in some patient, but not
+# a whole set. The QRS limits will not do here: at twice its speed, a T wave is taken for part of the QRS.
+HURRIED_MS, DRAWN_OUT_MS = (42, 232, 650), (70, 410, 1050)  # the hurried T peak is corrected for rate, by Fridericia
+STEEP_SHARE = 0.3  # of the QRS's greatest velocity
+FEWEST_BEATS, RECENT_BEATS = 3, 9
+_EVERY_BEATS = 8
+_SLOPE_MS, _T_STEP_MS, _J_POINT_MS, _LONGEST_RR_MS = 4, 20, 30, 3000
+_ECTOPIC_SHARE = 0.15  # of the QRS's span in one step: steeper than any T wave
 _RELEASE = 1.1  # a doubt is lifted only this far inside the limits
 _SPOILT = (Finding.BEAT_PRESENT, Finding.BEAT_ABSENT, Finding.BEAT_FIGURES, Finding.AVERAGE)
 
 
-@dataclass(frozen=True)
-class Repolarisation:
-    """``(n_leads, n)`` referenced potentials from one dominant QRS to the next, every ``step`` samples."""
-
-    potentials_uv: Floats
-    step: int
-    rr_ms: float
-    holds_a_beat: bool  # of another shape
-
-
 class Plausibility:
-    def __init__(self, info: StreamInfo) -> None:
-        self._info = info
+    def __init__(self, info: StreamInfo, leads: Leads) -> None:
+        self._info, self._leads = info, leads
         self._sizes_uv: deque[tuple[float, float]] = deque(maxlen=RECENT_BEATS)
         self._times_ms: deque[tuple[float, float, float]] = deque(maxlen=RECENT_BEATS)
+        self._earlier: Beat | None = None
+        self._n_beats = 0
         self._gain: Doubt | None = None
         self._rate: Doubt | None = None
 
-    def wants(self, beat: Beat) -> bool:
-        return beat.family == 0 and (len(self._times_ms) < RECENT_BEATS or beat.index % _EVERY_BEATS == 0)
-
-    def learn(self, beat: Beat, before: Repolarisation | None) -> None:
-        """``before`` leads up to this beat. A drawn-out T wave in it may have been counted as a beat."""
-        onset, offset = (max(int(at) - beat.first_sample, 0) for at in (beat.qrs_onset_sample, beat.qrs_offset_sample))
-        spans_uv = np.ptp(beat.potentials_uv[beat.good, onset : offset + 1], axis=1)
+    def learn(self, beat: Beat) -> None:
+        if beat.family:
+            return
+        earlier, self._earlier = self._earlier, beat
+        self._n_beats += 1
+        if self._n_beats > RECENT_BEATS and self._n_beats % _EVERY_BEATS:
+            return
+        spans_uv = np.ptp(_qrs_uv(beat), axis=1)
         self._sizes_uv.append((float(spans_uv.max()), float(middle(spans_uv))))
         largest_uv, usual_uv = middle(np.array(self._sizes_uv))
         self._gain = self._doubt_gain(largest_uv, usual_uv, len(spans_uv))
-        if before is not None and not (before.holds_a_beat and _is_steep(before.potentials_uv, float(spans_uv.max()))):
-            sample_ms = 1000 / self._info.rate_hz
-            qrs_ms = (beat.qrs_offset_sample - beat.qrs_onset_sample) * sample_ms
-            self._times_ms.append(
-                (qrs_ms, qrs_ms + _t_peak(before.potentials_uv) * before.step * sample_ms, before.rr_ms)
-            )
+        if earlier is not None and (times_ms := self._time(earlier, beat, float(spans_uv.max()))) is not None:
+            self._times_ms.append(times_ms)
             self._rate = self._doubt_rate(middle(np.array(self._times_ms)))
 
     def doubts(self) -> list[Doubt]:
@@ -69,6 +62,32 @@ class Plausibility:
         """What even those beats speak for; empty if nothing."""
         doubt = self._gain or self._rate
         return doubt.title if doubt and not self.doubts() else ""
+
+    def _time(self, beat: Beat, following: Beat, qrs_uv: float) -> tuple[float, float, float] | None:
+        """A beat's three durations; None if the stretch up to the next dominant beat is broken or holds another QRS."""
+        info, sample_ms = self._info, 1000 / self._info.rate_hz
+        first, last = self._steep_part(beat)
+        rr_ms = (following.fiducial_sample - beat.fiducial_sample) * sample_ms
+        start, step = last + info.samples_in(_J_POINT_MS), info.samples_in(_T_STEP_MS)
+        n_steps = (first + round(rr_ms / sample_ms) - info.samples_in(_J_POINT_MS) - start) // step
+        if start < self._leads.history.start or n_steps < 3 or rr_ms > _LONGEST_RR_MS:
+            return None
+        rows = some_rows(beat.good & following.good)
+        levels_uv = group_sum(self._leads.lines.removed(start, start + n_steps * step)[rows], step) / step
+        self._leads.reference.centre(levels_uv, rows)
+        # A beat in between may be this one's T wave, if that is drawn out.
+        has_other = following.index > beat.index + 1
+        if not len(rows) or (has_other and np.abs(np.diff(levels_uv[:, 1:])).max() > _ECTOPIC_SHARE * qrs_uv):
+            return None
+        t_peak = start + (_t_peak(levels_uv) + 0.5) * step
+        return (last - first) * sample_ms, (t_peak - first) * sample_ms, rr_ms
+
+    def _steep_part(self, beat: Beat) -> tuple[int, int]:
+        qrs_uv, lag = _qrs_uv(beat), self._info.samples_in(_SLOPE_MS)
+        speed = np.abs(qrs_uv[:, lag:] - qrs_uv[:, :-lag]).sum(axis=0)
+        steep = np.flatnonzero(speed >= STEEP_SHARE * speed.max(initial=0))
+        start = max(int(beat.qrs_onset_sample), beat.first_sample) + lag // 2
+        return (start + int(steep[0]), start + int(steep[-1])) if len(steep) else (start, start)
 
     def _doubt_gain(self, largest_uv: float, usual_uv: float, n_leads: int) -> Doubt | None:
         slack = _RELEASE if self._gain else 1
@@ -86,26 +105,25 @@ class Plausibility:
         return Doubt(DoubtKind.GAIN, title, text, withholds=_SPOILT)
 
     def _doubt_rate(self, times_ms: Floats) -> Doubt | None:
-        slack, rate_hz = _RELEASE if self._rate else 1, self._info.rate_hz
-        if self._rate and times_ms[0] > DRAWN_OUT_MS[0] and times_ms[2] < slack * HURRIED_MS[2]:
-            return self._rate  # a hurried T wave is as steep as a QRS, and has been taken for part of it
-        if times_ms[0] < slack * SHORTEST_QRS_MS or (times_ms < slack * np.array(HURRIED_MS)).all():
+        slack = _RELEASE if self._rate else 1
+        corrected_ms = times_ms / (1, (times_ms[2] / 1000) ** (1 / 3), 1)
+        if (corrected_ms < slack * np.array(HURRIED_MS)).all():
             title, side = "beats implausibly short", "lower"
         elif (times_ms > np.array(DRAWN_OUT_MS) / slack).all():
             title, side = "beats implausibly long", "higher"
         else:
             return None
         text = (
-            f"At {rate_hz:g} Hz the QRS lasts {times_ms[0]:.0f} ms and the T wave peaks at {times_ms[1]:.0f} ms, at "
-            f"{60_000 / times_ms[2]:.0f} beats a minute, which is implausible for an adult. The true sampling rate may "
-            f"be {side}, so late potentials are withheld. Give it with --rate."
+            f"At {self._info.rate_hz:g} Hz the steep part of the QRS lasts {times_ms[0]:.0f} ms and T peaks at "
+            f"{times_ms[1]:.0f} ms, at {60_000 / times_ms[2]:.0f} beats a minute, which is implausible for an adult. "
+            f"Late potentials are withheld. The true sampling rate may be {side}: give it with --rate."
         )
         return Doubt(DoubtKind.RATE, title, text, withholds=_SPOILT)
 
 
-def _is_steep(potentials_uv: Floats, qrs_uv: float) -> bool:
-    """A T wave takes a dozen steps or so to rise and fall; an ectopic beat is twice as steep at the least."""
-    return bool(np.abs(np.diff(potentials_uv[:, 1:])).max() > _STEEP_SHARE * qrs_uv)
+def _qrs_uv(beat: Beat) -> Floats:
+    onset, offset = (max(int(at) - beat.first_sample, 0) for at in (beat.qrs_onset_sample, beat.qrs_offset_sample))
+    return beat.potentials_uv[beat.good, onset : offset + 1]
 
 
 def _t_peak(potentials_uv: Floats) -> int:

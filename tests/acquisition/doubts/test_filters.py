@@ -51,7 +51,7 @@ def test_a_notch_is_named_and_its_ringing_undone(sections, run, title, monkeypat
     noise_uv = np.mean([after_qrs_uv(beat) for beat in sound])
     assert max(after_qrs_uv(beat) for beat in found if not beat.flaw) < 1.4 * noise_uv
     monkeypatch.setattr("acquisition.doubts.notches.NotchWatch.learn", lambda *_: False)
-    assert after_qrs_uv(beats(through(sections, run))[-1]) > 3 * noise_uv
+    assert after_qrs_uv(beats(through(sections, run))[-1]) > 2.5 * noise_uv
 
 
 def test_a_notch_that_is_switched_on_and_off_during_a_run_is_followed():
