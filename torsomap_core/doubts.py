@@ -94,3 +94,8 @@ def as_record(doubt: Doubt, *, standing: bool = True) -> dict[str, Any]:
         "repair": doubt.repair,
         "standing": standing,
     }
+
+
+def counting_text(report: LeadReport) -> str:
+    """The event for a report at which beats can no longer be counted, or can be again."""
+    return f"cannot count beats ({report.uncounted})" if report.uncounted else "beats are counted again"

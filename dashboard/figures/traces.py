@@ -9,7 +9,7 @@ import numpy as np
 from dashboard.figures.display import Display
 from dashboard.figures.panel import ROUND_STEPS, SKETCH, Caption, Panel, round_up, shortened
 from dashboard.figures.theme import VERDICT_MARKERS
-from dashboard.state.samples import SampleRing
+from dashboard.state.samples import RawRing, SampleRing
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import LeadState
 from torsomap_core.frames.micropotentials import Verdict
@@ -30,6 +30,10 @@ class BeatMark:
     time_s: float
     verdict: Verdict | None
     letter: str
+
+
+def _origin(ring: SampleRing) -> str:
+    return "as recorded, less each lead's offset · " * isinstance(ring, RawRing)
 
 
 def _span_uv(traces_uv: Floats, quantile: float) -> float:
@@ -73,7 +77,7 @@ class Sweep(Panel):
         labels = [shortened(self._display.info.labels[lead], 7) for lead in leads]
         inks = [self.theme.ink if is_good else colour for is_good, colour in zip(good, colours, strict=True)]
         self._labels.keep(y=baselines.tolist(), text=labels, text_color=inks)
-        self.caption = Caption(note=f"{row_uv / 1000:g} mV between rows · 1 s between lines")
+        self.caption = Caption(note=f"{_origin(ring)}{row_uv / 1000:g} mV between rows · 1 s between lines")
 
     def mark(self, end_s: float, beats: Sequence[BeatMark], notes: Sequence[tuple[float, str]]) -> None:
         start_s = end_s - SWEEP_S * (1 - ERASED_POINTS / SWEEP_POINTS)
@@ -157,4 +161,4 @@ class LeadTiles(Panel):
             ys=[ys[colours == colour].ravel() for colour in used],
             line_color=used,
         )
-        self.caption = Caption(note=f"{TILE_S:g} s by {tile_uv / 1000:g} mV a tile")
+        self.caption = Caption(note=f"{_origin(ring)}{TILE_S:g} s by {tile_uv / 1000:g} mV a tile")

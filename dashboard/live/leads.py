@@ -52,7 +52,7 @@ class Leads(View):
             self._toggle(int(value) if value else self.choices.inspected)
 
     def update(self, moment: Moment) -> Shown:
-        findings, ring = moment.history.leads_at(moment.end_s), moment.history.ring
+        findings, ring = moment.history.leads_at(moment.end_s), moment.history.traces(raw=self.choices.raw)
         states = self._states = findings.states
         lead, labels = self.choices.inspected, self.display.info.labels
         if self._electrodes is not None and self.changed("states", states):
@@ -61,9 +61,9 @@ class Leads(View):
             self._tiles.choose(lead)
             if self._electrodes is not None:
                 self._electrodes.choose(lead)
-        if self.due("tiles", TILE_PERIOD_S) and self.changed("tiles", moment.end_s, states):
+        if self.due("tiles", TILE_PERIOD_S) and self.changed("tiles", moment.end_s, self.choices.raw, states):
             self._tiles.show(ring, moment.end_s, states)
-        if self.due("trace", TRACE_PERIOD_S) and self.changed("trace", moment.end_s, lead, states):
+        if self.due("trace", TRACE_PERIOD_S) and self.changed("trace", moment.end_s, self.choices.raw, lead, states):
             self._trace.show(ring, moment.end_s, lead, states[lead], _account(findings, lead))
         doubts = () if findings.leads is None else findings.leads.doubts
         self._repair = next((doubt.repair for doubt in doubts if doubt.kind is DoubtKind.WIRING), "")

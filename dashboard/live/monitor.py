@@ -94,7 +94,7 @@ class Monitor(View):
             if self._map is not None and self.changed("map", moment.end_s):
                 self._draw_map(self._map, moment)
             sweep_due = next(self._ticks) % TICKS_A_SWEEP == 0
-            if sweep_due and self.changed("sweep", moment.end_s, *self.choices.traced):
+            if sweep_due and self.changed("sweep", moment.end_s, self.choices.raw, *self.choices.traced):
                 self._draw_sweep(moment)
         result, no_late = history.last_result(moment.end_s), history.findings.why_not("late", "")
         no_figures = history.findings.why_not("late_figures", "")
@@ -140,7 +140,8 @@ class Monitor(View):
 
     def _draw_sweep(self, moment: Moment) -> None:
         history = moment.history
-        self._sweep.show(history.ring, moment.end_s, self.choices.traced, history.leads_at(moment.end_s).states)
+        ring = history.traces(raw=self.choices.raw)
+        self._sweep.show(ring, moment.end_s, self.choices.traced, history.leads_at(moment.end_s).states)
         marks = [
             BeatMark(beat.time_s, beat.result.late.verdict if beat.result else None, KIND_LETTERS.get(beat.kind, ""))
             for beat in history.beats.values()

@@ -11,6 +11,7 @@ from dashboard.figures.surfaces import projection_named
 from dashboard.figures.theme import DARK
 from dashboard.live.beat import BeatView
 from dashboard.live.components import ComponentsView
+from dashboard.live.doubts import doubt_bar, repair_command
 from dashboard.live.feed import Feed
 from dashboard.live.heart import HeartView
 from dashboard.live.late import LateView
@@ -51,7 +52,7 @@ class Session(Tab):
         if self._feed.history is not self._live:
             self._begin_run()
         shown, plots = self._update_view()
-        return shown | strip(self._feed) | self._controls(), plots
+        return shown | strip(self._feed) | doubt_bar(self._live) | self._controls(), plots
 
     def _begin_run(self) -> None:
         if self._live is not None:
@@ -97,6 +98,7 @@ class Session(Tab):
             "look-back": {"hidden": frozen is None},
             "back": {"min": -round(held_s, 1), "value": -back_s},
             "back-clock": {"text": f"−{back_s:.2f} s"},
+            "raw": {"pressed": self._choices.raw},
             "lock": {"pressed": self._scales.locked},
         }
 
@@ -115,6 +117,10 @@ class Session(Tab):
                 self._views.clear()
             case "review" if self._feed.offer is not None:
                 self._feed.offer.accept()
+            case "raw":
+                choices.raw = not choices.raw
+            case "accept-repair" if command := repair_command(self._live):
+                self._send(command)
             case "lock":
                 self._scales.locked = not self._scales.locked
             case "freeze":

@@ -57,6 +57,9 @@ def _alarm(feed: Feed) -> dict[str, str]:
     alarms = [f"Recording failed: {failure}"] if failure else []
     alarms += _node_alarms(feed)
     tone = "alarm" if alarms else ""
+    report = None if feed.history is None else feed.history.findings.leads
+    if report is not None and report.uncounted and feed.silence_s(Samples) < STALE_S:
+        alarms.append(f"Cannot count beats ({report.uncounted})")
     burden = None if feed.history is None else feed.history.findings.burden
     if burden is not None and burden.alarm and feed.silence_s(ProcessingStatus) < STALE_S:
         alarms.append(f"Late-potential burden has stayed above {100 * burden.alarm_share:.0f} %")
@@ -79,10 +82,14 @@ def _source(history: History) -> Shown:
 
 def _heart_rate(history: History) -> Shown:
     now_s = history.ring.end_s
-    recent = [beat for beat in history.beats.values() if now_s - beat.time_s < RATE_WINDOW_S]
+    if (report := history.findings.leads) is not None and report.uncounted:
+        return tile("rate", "?", "cannot count beats", "uncounted")
+    uncounted = (each.first_sample / history.info.rate_hz for each in reversed(history.lead_reports) if each.uncounted)
+    since_s = max(now_s - RATE_WINDOW_S, next(uncounted, -math.inf) - 0.5)  # no interval spans what was not counted
+    recent = [beat for beat in history.beats.values() if beat.time_s > since_s]
     intervals_ms = [beat.rr_ms for beat in recent if beat.rr_ms]
     if not intervals_ms or now_s - recent[-1].time_s > NO_BEAT_S:
-        return tile("rate", "–", "a minute")
+        return tile("rate", "–", "a minute", "none")
     kind = recent[-1].kind
     return tile("rate", f"{60_000 / fmean(intervals_ms):.0f}", "a minute" if kind is BeatKind.NORMAL else kind.value)
 

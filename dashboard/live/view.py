@@ -24,6 +24,7 @@ class Choices:
     view: str = "monitor"
     projection: Projection = "unrolled"
     back_s: float = 0.0
+    raw: bool = False  # whether traces are shown as recorded
     traced: list[int] = field(default_factory=list)
     inspected: int = 0
     beat: str = "average:0"

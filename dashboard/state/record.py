@@ -8,6 +8,7 @@ from collections.abc import Collection
 from dashboard.state.findings import Findings
 from dashboard.state.history import note_text
 from dashboard.state.rows import BeatRow
+from torsomap_core.doubts import counting_text
 from torsomap_core.frames.beats import LeadReport, LeadState
 from torsomap_core.frames.micropotentials import BeatResult, Burden, Verdict
 from torsomap_core.frames.status import Incident
@@ -68,6 +69,8 @@ class Record:
         if self.findings.info is None:
             return
         rate_hz = self.findings.info.rate_hz
+        if isinstance(frame, LeadReport) and frame.uncounted != (earlier_leads.uncounted if earlier_leads else ""):
+            self._note(frame.first_sample / rate_hz, counting_text(frame))
         if isinstance(frame, BeatResult):
             self._sample(frame, rate_hz)
             self.tally.add(frame.time_s, frame.late.verdict)

@@ -18,6 +18,7 @@ from dashboard.state.history import KEPT_BEATS, History
 from dashboard.state.samples import KEPT_S, SampleRing
 from torsomap_core.bus.codec import Message
 from torsomap_core.frames.beats import Beat, LeadReport, LeadState, Samples
+from torsomap_core.frames.doubts import Doubt, DoubtKind
 from torsomap_core.frames.micropotentials import BeatResult, Burden, FamilyBurden, Recurrences, Saecg, Verdict
 from torsomap_core.frames.status import AcquisitionStatus, LinkHealth, RecorderStatus
 from torsomap_core.frames.stream import Marker, MarkerKind
@@ -82,6 +83,35 @@ def test_an_old_verdict_is_not_shown_as_this_beats(tab, mapped_frames):
     tab.tick()
     assert tab.shown["verdict-value"]["text"].startswith("No beat for")
     assert tab.shown["rate-value"]["text"] == "–"
+
+
+def test_doubts_stand_in_a_bar_until_they_are_lifted(tab, mapped_frames):
+    report = [frame for frame in mapped_frames if isinstance(frame, LeadReport)][-1]
+    doubt = Doubt(DoubtKind.WIRING, "E1, E2 miswired", "They are swapped.", repair="--rewire 'swap E1 E2'")
+    tab.give(*mapped_frames, replace(report, doubts=(doubt,)))
+    tab.tick()
+    assert not tab.shown["doubts"]["hidden"] and not tab.shown["doubts-repair"]["hidden"]
+    assert tab.shown["doubts-text"]["text"] == doubt.text
+    tab.give(report)
+    tab.tick()
+    assert tab.shown["doubts"]["hidden"]
+
+
+def test_no_rate_is_given_while_beats_cannot_be_counted(tab, mapped_frames):
+    report = [frame for frame in mapped_frames if isinstance(frame, LeadReport)][-1]
+    tab.give(*mapped_frames, replace(report, uncounted="flutter"))
+    tab.tick()
+    assert (tab.shown["rate-value"]["text"], tab.shown["rate"]["tone"]) == ("?", "uncounted")
+    assert "Cannot count beats (flutter)" in tab.shown["alarm"]["text"]
+
+
+def test_raw_traces_are_the_recorded_ones_less_a_constant(mapped_frames):
+    history = History.of_stream(mapped_frames[0])
+    ramps_uv = np.tile(np.arange(2000, dtype=np.float32), (history.info.n_leads, 1))
+    history.add(Samples(0, 0 * ramps_uv, 50_000 + ramps_uv))
+    corrected_uv, raw_uv = (history.traces(raw=raw).outline([0], 2, 1, 100)[1][0] for raw in (False, True))
+    assert not corrected_uv.any()
+    np.testing.assert_allclose(raw_uv, np.arange(-495, 500, 10), atol=1)
 
 
 def test_freezing_holds_the_map_while_the_strip_goes_on(tab, mapped_frames):

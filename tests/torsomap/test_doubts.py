@@ -60,7 +60,9 @@ def test_a_lifted_doubt_is_listed_only_if_it_spoilt_much_of_the_run(lifted_at, l
 )
 def test_a_spoilt_file_gets_its_doubt_everywhere_and_no_verdict(case, kind, words, shared_data, tmp_path):
     with_report = kind == "low_pass"
-    done = invoke("analyze", shared_data.parent / "cases" / case, "--out", tmp_path, *["--no-report"] * (not with_report))
+    done = invoke(
+        "analyze", shared_data.parent / "cases" / case, "--out", tmp_path, *["--no-report"] * (not with_report)
+    )
     results = torsomap.load_results(tmp_path)
     (doubt,) = (doubt for doubt in results.doubts if doubt["kind"] == kind)
     assert words in doubt["text"] and doubt["text"] in done.stdout and doubt["leads"] == []

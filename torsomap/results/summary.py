@@ -8,7 +8,7 @@ from torsomap.results.late_summary import LateSummary, rounded
 from torsomap.results.reasons import Reasons
 from torsomap.results.spread import Spreads
 from torsomap.version import VERSION
-from torsomap_core.doubts import DoubtLog, as_record
+from torsomap_core.doubts import DoubtLog, as_record, counting_text
 from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import DipoleTracks
@@ -164,8 +164,7 @@ class Summary:
         time_s = report.first_sample / self._info.rate_hz
         rhythm: list[Event] = []
         if report.uncounted != (self._leads.uncounted if self._leads else ""):
-            text = f"cannot count beats: {report.uncounted}" if report.uncounted else "beats are counted again"
-            rhythm.append((time_s, None, "rhythm", text))
+            rhythm.append((time_s, None, "rhythm", counting_text(report)))
         self._leads = report
         return rhythm + [
             (time_s, None, "lead", f"{label}: {state}" + (f" ({reason})" if reason else ""))
