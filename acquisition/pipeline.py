@@ -16,9 +16,10 @@ from acquisition.wiring.check import WiringCheck
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples, screen_stride
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, SourceEvent, StreamInfo
+from torsomap_core.frames.whole_run import RunAverage
 from torsomap_core.settings.conditioning import ConditioningSettings
 
-Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average | Marker
+Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average | RunAverage | Marker
 
 REVIEW_MS = 500
 REPORT_MS = 1000

@@ -7,10 +7,13 @@ import numpy as np
 from torsomap_core.errors import FrameError, InputError
 from torsomap_core.frames.beats import Average, Beat, Cycle, Samples
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.frames.whole_run import RunAverage
 
 
 def require_fit(frame: object, info: StreamInfo) -> None:
     """Raise ``FrameError`` for an acquisition frame whose shapes or limits contradict ``info`` or each other."""
+    if isinstance(frame, RunAverage):
+        frame = frame.average
     if isinstance(frame, StreamInfo):
         _require_sound_description(frame)
     if isinstance(frame, Samples | Beat | Cycle | Average):
