@@ -73,7 +73,7 @@ class FilteredQrsPlot(Panel):
         required(curves or None, f"No filtered QRS of this beat: {result.late.reason}")
         start_ms, stop_ms = filtered_span_ms(curves)
         peak_uv = max(1.5 * LOW_AMPLITUDE_UV, *(peak(curve.magnitude_uv) for curve in curves))
-        top_uv = self._display.scales.limit("filtered_qrs", 1.25 * peak_uv)  # with room for the key
+        top_uv = self._display.scales.limit("filtered_qrs", peak_uv)
         self.frame(x=(start_ms, stop_ms), y=(0, top_uv))
         colour, beats = theme.verdict_colour(result.late.verdict), [own] if own else []
         self._beat.set(

@@ -10,7 +10,7 @@ from dashboard.figures.maps import Colouring, Field, lead_map
 from dashboard.figures.micropotentials import SaecgPlot
 from dashboard.figures.panel import Span, clock_text, peak, required, sentence
 from dashboard.figures.solids import large_map
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Cursor, Moment, View
 from dashboard.state.findings import Findings
 from dashboard.state.history import Seen

@@ -7,7 +7,7 @@ from dashboard.figures.panel import required
 from dashboard.figures.spectrum import ComponentSpectrum, Courses
 from dashboard.figures.trends import FigureTrend
 from dashboard.live.monitor import trend_span_s
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Moment, View
 from torsomap_core.measures import trended_measures
 

@@ -1,6 +1,6 @@
 """The bar that says why the input is in doubt, and offers the repair of its wiring."""
 
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.state.history import History
 from torsomap_core.frames.status import Action, Command
 from torsomap_core.rewiring import as_marker_text

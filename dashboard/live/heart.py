@@ -11,7 +11,7 @@ from dashboard.figures.maps import lead_map
 from dashboard.figures.panel import Panel, required, sentence
 from dashboard.figures.solids import SolidMap
 from dashboard.figures.spectrum import ObservabilitySpectrum
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Cursor, Moment, View
 from dashboard.state.findings import Findings
 from torsomap_core.frames.heart import HeartGeometry, HeartResult

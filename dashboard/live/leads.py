@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dashboard.figures.electrodes import Electrodes, state_counts
 from dashboard.figures.panel import figure_text, sentence
 from dashboard.figures.traces import LeadTiles, LeadTrace
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Moment, View
 from dashboard.state.findings import Findings
 from torsomap_core.frames.beats import LeadState

@@ -13,7 +13,7 @@ from dashboard.figures.panel import figure_text, peak, required, sentence
 from dashboard.figures.solids import SolidMap, torso_map
 from dashboard.figures.traces import BeatMark, Sweep
 from dashboard.figures.trends import BurdenCourse, FigureTrend, LateTrend, Waterfall
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Moment, View
 from torsomap_core.frames.beats import BeatKind
 from torsomap_core.frames.micropotentials import BeatResult

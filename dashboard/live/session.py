@@ -17,8 +17,9 @@ from dashboard.live.heart import HeartView
 from dashboard.live.late import LateView
 from dashboard.live.leads import Leads
 from dashboard.live.monitor import Monitor
-from dashboard.live.strip import SWITCHES, Shown, strip
+from dashboard.live.strip import SWITCHES, strip
 from dashboard.live.tab import Tab
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Choices, Moment, View
 from dashboard.state.history import History
 from torsomap_core.frames.status import Action, Command, Reply

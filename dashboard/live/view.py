@@ -9,7 +9,7 @@ from typing import TypeVar
 from dashboard.figures.display import Display
 from dashboard.figures.panel import Panel, sentence
 from dashboard.figures.surfaces import Projection
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.state.history import History
 from torsomap_core.frames.status import Command
 

@@ -3,7 +3,7 @@
 from concurrent.futures import Future
 
 from dashboard.figures.panel import Span, sentence
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from torsomap.review.comparison import Pair
 from torsomap.review.page.desk import Desk, ReviewView
 from torsomap.review.page.pair_panels import COMPARED_MAPS, PairPanels, table_rows

@@ -1,6 +1,6 @@
 """The drawer in which corrections are made, listed, undone and applied."""
 
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from torsomap.review.page.desk import Desk
 from torsomap.review.times import read_stretch_s
 from torsomap_core.corrections import Correction, RejectBeat, RepairLeads, qrs_moves_ms, with_repairs

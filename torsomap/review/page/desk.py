@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from dashboard.figures.display import Display
 from dashboard.figures.panel import Panel, Span
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Choices
 from dashboard.state.rows import BeatRow
 from processing.maps.stage import MapAnalysis

@@ -12,7 +12,7 @@ from dashboard.figures.micropotentials import LateCurve
 from dashboard.figures.panel import Span, peak, sentence
 from dashboard.figures.trends import Waterfall
 from dashboard.live.monitor import MOST_TRACES, N_WATERFALL_ROWS, SMALLEST_MAP_SCALE_UV
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from torsomap.review.page.desk import Desk, ReviewView
 from torsomap.review.page.paper import GAINS_MM_MV, SPEEDS_MM_S, Paper, Sheet
 from torsomap.review.page.ruler import Size, clock

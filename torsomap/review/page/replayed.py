@@ -10,7 +10,7 @@ from dashboard.live.components import ComponentsView
 from dashboard.live.heart import HeartView
 from dashboard.live.late import LateView
 from dashboard.live.leads import Leads
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.live.view import Moment, View
 from dashboard.state.history import History, Seen
 from dashboard.state.samples import SampleRing

@@ -13,8 +13,8 @@ from dashboard.figures.display import Display, Scales
 from dashboard.figures.panel import sentence
 from dashboard.figures.surfaces import projection_named
 from dashboard.figures.theme import DARK
-from dashboard.live.strip import Shown
 from dashboard.live.tab import Tab
+from dashboard.live.tiles import Shown
 from torsomap.review.page import correcting, downloads, header
 from torsomap.review.page.compare import Compare
 from torsomap.review.page.desk import THIS_BEAT, Desk, Preferences, ReviewView
