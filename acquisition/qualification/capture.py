@@ -29,7 +29,7 @@ class Capture:
 class Capturing:
     def __init__(self, info: StreamInfo) -> None:
         if not info.leads:
-            raise InputError(f"{info.source} has no channel that is taken for ECG. Name them with --channels.")
+            raise InputError(f"{info.source} has no channel of voltages. Name its channels with --channels.")
         self.n_samples = 0
         self._info = info
         self._rails = np.array([lead.rails or (-np.inf, np.inf) for lead in info.leads])

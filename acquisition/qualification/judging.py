@@ -7,6 +7,8 @@ import numpy as np
 from acquisition.qualification.waves import NEAR_SHARE
 from torsomap_core.arrays import Floats
 from torsomap_core.calibration import Calibration
+from torsomap_core.frames.stream import ChannelKind
+from torsomap_core.layouts.labels import list_labels
 from torsomap_core.qualification import Criterion, Judgement, Qualification, Signal
 from torsomap_core.settings.qualify import QualifySettings
 
@@ -97,12 +99,12 @@ def _criteria(found: Qualification, limits: QualifySettings) -> Iterator[Criteri
 
 def _plain_faults(found: Qualification, row: int) -> Iterator[str]:
     """Faults beside which a channel's figures mean nothing."""
-    if found.is_clipped[row]:
-        yield "reaches the converter's limit"
-    elif found.has_missing[row]:
+    if found.has_missing[row]:
         yield "has missing values"
     elif found.is_flat[row]:
         yield "is flat"
+    elif found.is_clipped[row]:
+        yield "is clipped"
     elif abs(found.gain[row]) < _CORRECTABLE_GAIN[0] / 2:
         yield "does not show the test signal"
 
@@ -171,6 +173,8 @@ def _findings(found: Qualification) -> Iterator[str]:
 
 
 def _warnings(found: Qualification, sine_hz: float | None) -> Iterator[str]:
+    if others := [channel.label for channel in found.info.channels if channel.kind is ChannelKind.OTHER]:
+        yield f"Not measured: {list_labels(others)}. To choose the channels, give --channels."
     if found.lacks_stated_sine and found.sine is None:
         yield "No sine was found on all inputs. Check the generator, or leave --sine-hz and --sine-uv out."
     if found.sine is not None and sine_hz is not None and abs(found.sine.hz / sine_hz - 1) > NEAR_SHARE / 5:

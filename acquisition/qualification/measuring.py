@@ -15,6 +15,7 @@ from torsomap_core.errors import InputError
 from torsomap_core.qualification import Noise, Qualification, Signal, Step, Stretch
 
 _NOT_SHORTED = 1.5  # times the noise beside a sine: more, and the inputs were open or being handled
+_CLIPPED_SHARE = 0.02  # a file's range is often its data's, so peaks touch it; slighter clipping shows as distortion
 _ANSWERS = 0.05  # of the strongest channels
 _LEVEL_TOLERANCE = 0.3  # of half a step, in three channels of four: drift does not move them all alike
 
@@ -52,7 +53,7 @@ def measure(capture: Capture, sine_hz: float | None = None, sine_uv: float | Non
         info=info,
         stretches=tuple(each for each in found.stretches if each.signal is not Signal.SHORTED or _is_shorted(noise)),
         is_flat=np.ptp(capture.potentials_uv, axis=1) == 0,
-        is_clipped=np.asarray((capture.clipped & used).any(axis=1)),
+        is_clipped=(capture.clipped & used).sum(axis=1) > _CLIPPED_SHARE * used.sum(),
         has_missing=np.asarray((capture.missing & used).any(axis=1)),
         gain=(sizes_uv / sine_uv if sine_uv and has_stated else relative) * (sign or 1),
         gain_is_absolute=bool(sine_uv and has_stated),

@@ -75,14 +75,14 @@ def test_hum_on_a_harmonic_of_the_sine_is_noise_and_other_harmonics_are_distorti
 def test_shorted_inputs_with_hum_and_shared_noise_are_no_sine():
     shared_uv = np.random.default_rng(1).normal(0, 1.5, 8000) + sine(8, 60, 2 * 2**0.5)
     potentials_uv = amplified(shared_uv)
-    potentials_uv[3], potentials_uv[4, 4000], potentials_uv[6] = 7, 100_000, potentials_uv[6] + sine(8, 137, 200)
+    potentials_uv[3], potentials_uv[4, 4000:4400], potentials_uv[6] = 7, 100_000, potentials_uv[6] + sine(8, 137, 200)
     found, faults = qualify(potentials_uv)
     noise = found.noise
     assert ([each.signal for each in found.stretches], noise.mains_hz) == ([Signal.SHORTED], 60)
     assert (noise.mains_uv[0], noise.shared_share[0]) == pytest.approx((2, 6.25 / 8.5), rel=0.1)
     assert noise.band_uv[0] == pytest.approx((4 + 4.5 * 210 / 500) ** 0.5, rel=0.1)
     assert np.isnan(found.gain).all() and calibration_of(found) is None
-    assert (faults[3], faults[4], list(faults)) == ("is flat", "reaches the converter's limit", [3, 4, 6])
+    assert (faults[3], faults[4], list(faults)) == ("is flat", "is clipped", [3, 4, 6])
     assert len(qualify(potentials_uv, 10, 1000)[1]) == 8, "a sine that was promised and is missing must not pass"
 
 

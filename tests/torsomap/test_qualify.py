@@ -5,6 +5,7 @@ import json
 import threading
 from contextlib import closing
 
+import edfio
 import numpy as np
 import pytest
 
@@ -57,6 +58,14 @@ def test_the_command_writes_its_table_and_report_and_exits_with_3(tmp_path):
     )
     assert json.loads((tmp_path / "out/qualification.json").read_text())["smallest_late_uv"] > 1
     assert (tmp_path / "out/previous/1/report.html").exists()
+
+
+def test_an_edf_file_with_scalp_labels_whose_range_is_its_datas(tmp_path):
+    sine_uv = 100 * np.sin(2 * np.pi * 7 * np.arange(1000) / 250)
+    signals = [edfio.EdfSignal(sine_uv, 250, label=label, physical_dimension="uV") for label in ("Fp1", "Cz", "O2")]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    done = invoke("qualify", tmp_path / "a.edf", "--sine-hz", 7, "--sine-uv", 100, "--out", tmp_path, "--no-report")
+    assert (done.exit_code, "PASSED 3 channels" in done.output) == (0, True), done.output
 
 
 def test_the_guide_keeps_only_the_tests_that_are_taken():

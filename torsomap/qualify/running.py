@@ -2,20 +2,24 @@
 
 import json
 import threading
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from acquisition.files.opening import open_recording
+from acquisition.files.recording import Recording
 from acquisition.qualification.capture import Capture, Capturing
 from acquisition.qualification.judging import calibration_of, judge, worst_crosstalk
 from acquisition.qualification.listening import STEADY_S, Listener
 from acquisition.qualification.measuring import measure
 from acquisition.recorder.recorder import Recorder
 from acquisition.sources.registry import open_source, split_device_address
+from acquisition.sources.source import Source
 from torsomap.qualify.guide import guide, instructions
 from torsomap.results.folder import make_folder, set_aside
 from torsomap.results.plain_files import write_columns
@@ -26,9 +30,11 @@ from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.qualification import Judgement, Qualification
 from torsomap_core.settings.settings import Settings
+from torsomap_core.settings.source import SourceSettings
 
 FORMAT_VERSION = 1
 _NAMES = ("channels.csv", "crosstalk.csv", FILE_NAME, "qualification.json", "report.html")
+_Opened = TypeVar("_Opened", Recording, Source)
 
 
 def run_qualification(
@@ -83,8 +89,17 @@ def run_qualification(
     return found, judgement
 
 
+def _with_leads(opener: Callable[[SourceSettings], _Opened], source: SourceSettings) -> _Opened:
+    """An amplifier on a generator carries no ECG, so if no label says that it does, every voltage is measured."""
+    opened = opener(source)
+    if opened.info.leads or source.channels:
+        return opened
+    opened.close()
+    return opener(source.model_copy(update={"channels": ("*",)}))
+
+
 def _read_file(settings: Settings, seconds: float | None) -> Capture:
-    with open_recording(settings.source) as recording:
+    with closing(_with_leads(open_recording, settings.source)) as recording:
         capturing = Capturing(recording.info)
         start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
         stop = stop if seconds is None else min(stop, start + round(seconds * recording.info.rate_hz))
@@ -99,7 +114,7 @@ def _listen(
     settings: Settings, out: Path, seconds: float | None, guided_sine: tuple[float | None, float | None] | None
 ) -> tuple[Capture, list[str], list[str]]:
     """The capture, and the findings and warnings that only a live source can give."""
-    with closing(open_source(settings.source)) as source:
+    with closing(_with_leads(open_source, settings.source)) as source:
         info = source.info
         make_folder(out)
         recorder = Recorder(out, info, settings.for_the_record())
