@@ -1,6 +1,6 @@
 """One beat's filtered QRS, LAS40 and RMS40, from all its leads, with its family's usual beat as a prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from torsomap_core.frames.micropotentials import QrsFigures
 _QUIET_MS = 70  # at the end of the body
 _GAIN_MS = 20
 _GAIN_SD = 0.4  # how far a part of the QRS may grow or shrink beforehand: wide enough to let a tail drop out
+_USUAL_MARGIN_SD = 0.5  # the end point's level already keeps the usual beat's noise out
 _OWN_MARGIN_SD = 3.0  # energy that the usual beat lacks is believed from here on
 _FADING_MS = 8  # after the QRS offset, by when a normal QRS has died away
 # Of one beat's noise: the change at its end that could go unseen with a long prior, and the more that could with none.
@@ -41,38 +42,27 @@ def to_curve(rows_uv: Floats, axis: Axis, spatial: SpatialFilter, weights: Float
     rows_uv = np.hstack([rows_uv[:, axis.length :], rows_uv[:, n_head - lead_in : axis.length]])
     channels = weights @ rows_uv[:-3]
     seen = (to_xyz[:, spatial.used] @ spatial.patterns).astype(np.float32)
-    return Curve(np.vstack([channels, rows_uv[-3:] - seen @ channels]), np.hstack([seen, np.eye(3)]), lead_in)
+    return Curve(
+        np.vstack([channels, rows_uv[-3:] - seen @ channels]), np.hstack([seen, np.eye(3, dtype=np.float32)]), lead_in
+    )
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """A beat's rows, as in a ``Curve``, and its usual beat's, without their noise.
-
-    ``doubtful`` is what stands out of the noise after the QRS although no search believed it. ``noise_uv`` is the noise
-    that this beat's own samples leave in its vector magnitude.
-    """
-
-    rows: Floats
-    usual_rows: Floats
-    doubtful: Floats
-    noise_uv: float
+def without_noise(usual: Curve, prior: Floats, axis: Axis) -> Curve:
+    scales = _noise_scales(usual.rows, prior, axis)
+    rows = scales * denoised(usual.rows / scales, 1, np.append(prior, [0, 0, 0]), axis, margin_sd=_USUAL_MARGIN_SD)
+    return replace(usual, rows=rows)
 
 
 def estimate(
     own: Curve, usual: Curve | None, extra: Floats | None, prior: Floats, axis: Axis, *, has_late: bool
-) -> Estimate:
-    """``extra`` is a ``(n_channels, n_columns)`` departure already found in the body.
+) -> tuple[Floats, Floats]:
+    """This beat's rows without their noise, and what was left out of them as doubtful.
 
-    Unless the beat ``has_late`` activity by some search, what it alone holds after its QRS is taken for a muscle's.
+    ``extra`` is a ``(n_channels, n_columns)`` departure already found in the body. Unless the beat ``has_late``
+    activity by some search, what it alone holds after its QRS is doubtful: it is most often a muscle's.
     """
-    quiet = slice(-axis.columns(_QUIET_MS), None)
-    scales = _noise_scales(own.rows[:, quiet], prior)
-    prior = np.append(prior, [0, 0, 0])
-    expected, usual_rows = np.zeros((2, *own.rows.shape), dtype=np.float32)
-    if usual is not None:
-        usual_scales = _noise_scales(usual.rows[:, quiet], prior[:-3])
-        usual_rows = usual_scales * denoised(usual.rows / usual_scales, 1, prior, axis, margin_sd=0.5)
-        expected = usual_rows / scales
+    scales, prior = _noise_scales(own.rows, prior, axis), np.append(prior, [0, 0, 0])
+    expected = np.zeros_like(own.rows) if usual is None else usual.rows / scales
     if extra is not None:
         expected[:-3, own.lead_in :] += extra / scales[:-3]
 
@@ -82,8 +72,13 @@ def estimate(
     fresh = denoised(left - change, 1, prior, axis, margin_sd=_OWN_MARGIN_SD)
     after_qrs = np.arange(fresh.shape[1]) > own.lead_in + axis.offset + axis.columns(_FADING_MS)
     doubtful = fresh * (after_qrs & (not has_late))
-    noise_uv = float(np.linalg.norm(own.to_xyz * (scales[:, 0] * shrinkage(prior, FAINT_ENERGY))))
-    return Estimate((expected + change + fresh - doubtful) * scales, usual_rows, doubtful * scales, noise_uv)
+    return (expected + change + fresh - doubtful) * scales, doubtful * scales
+
+
+def noise_left_uv(own: Curve, prior: Floats, axis: Axis) -> float:
+    """In the vector magnitude of a faint source, when one beat's channels are weighted for it."""
+    shares = np.append(shrinkage(prior, FAINT_ENERGY), [0, 0, 0])
+    return float(np.linalg.norm(own.to_xyz * (_noise_scales(own.rows, prior, axis)[:, 0] * shares)))
 
 
 def measure(
@@ -99,7 +94,7 @@ def measure(
     floor_uv = (limits.floor_uv**2 - limits.noise_uv**2) ** 0.5
     raised_uv = noise_uv * (_RAISED_SHARE + _RAISED_ALONE / np.sqrt(1 + n_prior))
     magnitude_uv, with_doubtful_uv = np.linalg.norm(np.array([xyz_uv, xyz_uv + doubtful_uv]), axis=1)
-    wobble_uv = noise_uv * magnitude_uv / (magnitude_uv + 10 * noise_uv)  # where there is no signal, none is added
+    wobble_uv = np.minimum(noise_uv, 0.1 * magnitude_uv)  # where there is no signal, none is added
     onset = axis.columns(HEAD_MS)
     found = measure_filtered_qrs(
         np.array([magnitude_uv, magnitude_uv, with_doubtful_uv, magnitude_uv + wobble_uv, magnitude_uv - wobble_uv]),
@@ -126,9 +121,9 @@ def measure(
     )  # type: ignore[misc]
 
 
-def _noise_scales(quiet: Floats, prior: Floats) -> Floats:
+def _noise_scales(rows: Floats, prior: Floats, axis: Axis) -> Floats:
     """``(n_channels + 3, 1)`` standard deviations. The channels share one, unless one is clearly noisier."""
-    variances = np.mean(quiet**2, axis=1)
+    variances = np.mean(rows[:, -axis.columns(_QUIET_MS) :] ** 2, axis=1)
     shares = shrinkage(prior, FAINT_ENERGY)
     variances[:-3] = np.maximum(shares @ variances[:-3] / shares.sum(), variances[:-3] / 2)
     return np.asarray(np.sqrt(np.maximum(variances, 1e-6 * variances.max() + 1e-12))[:, None], dtype=np.float32)

@@ -21,7 +21,8 @@ _RATE_SHARE = 0.25  # of the false-alarm rate; the search after the QRS takes ha
 _UNPROVEN_COST = 2.0  # in score: a departure that has not been seen before must be a hundred times less likely
 _FEWEST_EPISODES = 2  # inside the QRS, one run of like beats may be a change of posture
 _QRS_END_MS = 3  # activity that ends within this of the QRS offset has reached the end of the QRS
-_HARD_SOURCE_SHARE = 0.2
+_HARD_SOURCE_SHARE = 0.1  # the stated size is that of a source harder to see than all but this share
+_POWER_MARGIN = 2.6  # for waveforms at the bottom of the band, and shorter than the window
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +82,14 @@ def unmatched(
 
 
 def smallest_departure_uv(usual: UsualBeat, residuals: Residuals, examples: Floats, columns: slice) -> float:
-    """The RMS on its strongest lead at which one of 30 ms among these columns would show about 9 times in 10."""
-    gains = np.sort((usual.shares * residuals.trust[0, :, columns].mean(axis=1)) @ examples**2)
+    """The RMS on its strongest lead at which a recurring one among these columns would show about 9 times in 10."""
+    trust = residuals.trust[0, :, columns].mean(axis=1)
+    gains = np.sort((usual.shares * trust) @ examples**2) * usual.kept_share(columns)
     gain = max(float(gains[int(_HARD_SOURCE_SHARE * len(gains))]), 1e-12)
     n_dof = usual.axis.columns(WINDOW_MS) / usual.axis.per_dof
-    return float(np.sqrt(1.5 * usual.least_energy * residuals.noise[0] / (n_dof * gain)))
+    # Where the heart's own variation is allowed for, a departure must first fill that allowance.
+    needed = _POWER_MARGIN * (usual.least_energy + n_dof * usual.shares @ (1 - trust))
+    return float(np.sqrt(needed * residuals.noise[0] / (n_dof * gain)))
 
 
 def _extent(usual: UsualBeat, rows: Floats) -> tuple[slice, bool]:

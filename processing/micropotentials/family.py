@@ -1,15 +1,14 @@
 """What the earlier beats of one family have taught, and one new beat set against it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from processing.micropotentials import beat_figures
 from processing.micropotentials.beat_figures import Curve, to_curve
-from processing.micropotentials.grouping import find_usual
+from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.learned_map import LearnedMap
-from processing.micropotentials.patterns import Pattern, find_patterns
-from processing.micropotentials.recent_beats import RecentBeats, Segment
+from processing.micropotentials.patterns import Pattern
+from processing.micropotentials.recent_beats import HEAD_MS, RecentBeats, Segment
+from processing.micropotentials.sorting import sort_beats
 from processing.micropotentials.spatial_filter import SpatialFilter
 from processing.micropotentials.usual_beat import Residuals, UsualBeat
 from processing.micropotentials.windows import BandBeat
@@ -21,16 +20,8 @@ from torsomap_core.frames.micropotentials import QrsFigures
 FEWEST_BEATS = 5  # to judge a beat by the usual one; two serve as a prior for its figures
 _EAGER_BEATS = 16  # until then every beat changes the usual one enough to find it anew
 _STALE_BEATS = 16
+_QRS_START_MS = 36  # before any late potential, and enough of the QRS to show the breath
 _SURPRISED_BEATS = 2  # after a departure that no pattern explains, which may be the start of one
-
-
-@dataclass(frozen=True, eq=False)
-class Figures:
-    """A beat's figures, the usual beat's, and the ``(n_channels, n_columns)`` estimate of its body behind them."""
-
-    own: QrsFigures
-    usual: QrsFigures | None
-    body: Floats
 
 
 class Family:
@@ -45,6 +36,7 @@ class Family:
         self._spatial = spatial
         self._weights = self._lead_weights()
         self._mean_uv: Floats | None = None
+        self._clean: Curve | None = None
         self._usual_figures: QrsFigures | None = None
         self._n_regrouped = 0
 
@@ -82,23 +74,30 @@ class Family:
         body_uv = rows_uv[:-3, : segment.axis.length]
         return np.asarray(body_uv[self._spatial.used] + self._spatial.patterns @ (channels - self._weights @ body_uv))
 
+    def usual_figures(self, segment: Segment, to_xyz: Floats, step: int) -> QrsFigures | None:
+        """Those of the usual beat, whose uncertainties mean nothing. ``to_xyz`` is ``(3, n_leads)``."""
+        usual = self._usual_curve(segment, to_xyz)
+        if usual is not None and self._usual_figures is None:
+            self._usual_figures = beat_figures.measure(usual.to_xyz @ usual.rows, np.zeros(1), 0, 0, segment, step)
+        return self._usual_figures
+
     def figures(
         self, segment: Segment, to_xyz: Floats, step: int, extra: Floats | None = None, *, has_late: bool = False
-    ) -> Figures | None:
-        """``to_xyz`` is ``(3, n_leads)``, and ``extra`` a departure found in this beat."""
-        own = self._curve(segment.rows_uv, segment, to_xyz)
-        usual = None if self._mean_uv is None else self._curve(self._mean_uv, segment, to_xyz)
-        found = beat_figures.estimate(own, usual, extra, self._spatial.prior, segment.axis, has_late=has_late)
+    ) -> tuple[QrsFigures | None, Floats]:
+        """This beat's, and the ``(n_channels, n_columns)`` estimate of its body. ``extra`` is a departure in it."""
+        prior, axis = self._spatial.prior, segment.axis
+        own, usual = self._curve(segment.rows_uv, segment, to_xyz), self._usual_curve(segment, to_xyz)
+        rows, doubtful = beat_figures.estimate(own, usual, extra, prior, axis, has_late=has_late)
         n_prior = 0 if self.usual is None else len(self.usual.weights)
+        noise_uv = beat_figures.noise_left_uv(own, prior, axis)
+        figures = beat_figures.measure(own.to_xyz @ rows, own.to_xyz @ doubtful, noise_uv, n_prior, segment, step)
+        return figures, rows[:-3, own.lead_in :]
 
-        def measured(rows: Floats) -> QrsFigures | None:
-            doubtful_uv = own.to_xyz @ found.doubtful
-            return beat_figures.measure(own.to_xyz @ rows, doubtful_uv, found.noise_uv, n_prior, segment, step)
-
-        if self.is_known and self._usual_figures is None:
-            self._usual_figures = measured(found.usual_rows)
-        figures = measured(found.rows)
-        return None if figures is None else Figures(figures, self._usual_figures, found.rows[:-3, own.lead_in :])
+    def _usual_curve(self, segment: Segment, to_xyz: Floats) -> Curve | None:
+        if self._clean is None and self._mean_uv is not None:
+            curve = self._curve(self._mean_uv, segment, to_xyz)
+            self._clean = beat_figures.without_noise(curve, self._spatial.prior, segment.axis)
+        return self._clean
 
     def _curve(self, rows_uv: Floats, segment: Segment, to_xyz: Floats) -> Curve:
         return to_curve(rows_uv, segment.axis, self._spatial, self._weights, to_xyz)
@@ -114,9 +113,12 @@ class Family:
         rows_uv, self._n_regrouped = self.recent.rows_uv, self.recent.n_added
         if len(rows_uv) < 2:
             return
-        bodies = self._weights @ rows_uv[:, :-3, : segment.axis.length]
-        self.usual, residuals, plain = find_usual(bodies, self._spatial.prior, segment.axis)
-        self.patterns = find_patterns(self.usual, residuals, plain, self.recent.ages)
+        axis = segment.axis
+        bodies = self._weights @ rows_uv[:, :-3, : axis.length]
+        onset = axis.length + axis.columns(HEAD_MS)
+        breathing = Breathing(self._weights @ rows_uv[:, :-3, onset : onset + axis.columns(_QRS_START_MS)])
+        self.usual, plain, self.patterns = sort_beats(bodies, self.recent.ages, breathing, self._spatial.prior, axis)
         weights = np.zeros(len(plain), dtype=np.float32)
         weights[plain] = self.usual.weights
-        self._mean_uv, self._usual_figures = np.tensordot(weights, rows_uv, 1), None
+        self._mean_uv = np.tensordot(weights, rows_uv, 1)
+        self._clean = self._usual_figures = None

@@ -21,7 +21,7 @@ _PQ_MS = 50
 _PQ_QUIET_MS = 10
 _PQ_FACTOR = 2.0
 _LOW_AMPLITUDE_UV = 40
-_TERMINAL_MS = 40
+TERMINAL_MS = 40
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def measure_filtered_qrs(
     onset = _last(calm & (columns < mid_qrs)) + 1
 
     last_high = np.maximum(_last((magnitudes_uv >= _LOW_AMPLITUDE_UV) & (columns <= offset[:, None])), onset)
-    n_terminal = round(_TERMINAL_MS * per_ms)
+    n_terminal = round(TERMINAL_MS * per_ms)
     terminal = (columns <= offset[:, None]) & (columns > offset[:, None] - n_terminal)
     rms40_uv = np.sqrt(np.sum(magnitudes_uv**2, axis=1, where=terminal) / n_terminal)
     found = np.where((offset > mid_qrs) & (onset > 0) & (onset < mid_qrs), 1.0, np.nan)

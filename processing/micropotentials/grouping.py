@@ -1,15 +1,19 @@
-"""Tells a family's plain beats from those that carry something more, without being told which are which."""
+"""Parts a family's beats into those that carry something more and those that do not, without being told which."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.denoising import denoised
-from processing.micropotentials.recent_beats import Axis
 from processing.micropotentials.usual_beat import WINDOW_MS, Residuals, UsualBeat
 from processing.subspace.gram import leading_eigenvectors
 from torsomap_core.arrays import Flags, Floats
 
-_FEWEST = 2  # in a group: what repeats shows in the products between its beats
-_MOST_SPLITS = 3  # a delay that grows over three beats makes four groups
+FEWEST_IN_GROUP = 2  # in a group: what repeats shows in the products between its beats
+# Of the least departure that one beat shows by its energy alone: a known waveform shows at this share of it,
+_WEAKEST_SHARE = 0.4
+_WEAKEST_BEATS = 6  # and among so few beats chance alone parts two groups by nearly all of it
 _WINDOWS_TRIED = 4  # the largest differences may be those of breathing
 _APART_IN_QRS = 5.5  # breathing lingers at its two ends, which parts the beats by about 4 standard deviations
 _QRS_END_MS = 8  # from here on the QRS has too little power left for breathing to matter
@@ -17,23 +21,13 @@ _FAINTEST_SOURCE = 0.25  # of the least departure: weaker components do not coun
 _MAJORITY_WEIGHT = 2.0  # a source that one beat can show adds 1 to 5, so the majority decides only weak cases
 
 
-def find_usual(bodies: Floats, prior: Floats, axis: Axis) -> tuple[UsualBeat, Residuals, Flags]:
-    """The usual beat among ``(n_beats, n_channels, n_columns)`` bodies, their residuals, and which made it."""
-    plain = np.ones(len(bodies), dtype=bool)
-    usual = UsualBeat(bodies, prior, axis)
-    residuals = usual.residuals(bodies)
-    for _ in range(_MOST_SPLITS):
-        if (simpler := _split(usual, residuals, plain)) is None:
-            break
-        plain = simpler
-        usual = UsualBeat(bodies[plain], prior, axis)
-        residuals = usual.residuals(bodies)
-    calm = residuals.excess.max(axis=1) < 1
-    if calm.sum() >= _FEWEST and (calm != plain).any():
-        plain = calm
-        usual = UsualBeat(bodies[plain], prior, axis)
-        residuals = usual.residuals(bodies)
-    return usual, residuals, plain
+@dataclass(frozen=True, eq=False)
+class Split:
+    """The beats that are ``simpler``, and the ``others``, which differ from them round the column ``middle``."""
+
+    simpler: Flags
+    others: Flags
+    middle: int
 
 
 def is_added(usual: UsualBeat, base: Floats, extra: Floats, share: float) -> bool:
@@ -50,10 +44,10 @@ def is_added(usual: UsualBeat, base: Floats, extra: Floats, share: float) -> boo
     return bool(after - before + _MAJORITY_WEIGHT * (0.5 - share) > 0)
 
 
-def _split(usual: UsualBeat, residuals: Residuals, among: Flags) -> Flags | None:
-    """The simpler of two groups, if the beats ``among`` differ in some window by as much as one beat could show."""
+def split(usual: UsualBeat, residuals: Residuals, among: Flags, breathing: Breathing) -> Split | None:
+    """Two groups, if the beats ``among`` differ in some window by as much as one beat could show."""
     n_beats, axis = int(among.sum()), usual.axis
-    if n_beats < 2 * _FEWEST:
+    if n_beats < 2 * FEWEST_IN_GROUP:
         return None
     noise = residuals.noise[among]
     typical = float(np.median(noise))
@@ -69,18 +63,22 @@ def _split(usual: UsualBeat, residuals: Residuals, among: Flags) -> Flags | None
     grams = (grams[:-1] + grams[1:]) * (1 - np.eye(n_beats))
     sizes = np.linalg.norm(grams * np.outer(weights, weights), axis=(1, 2))
 
+    least_energy = usual.least_energy * max(_WEAKEST_SHARE, (_WEAKEST_BEATS / n_beats) ** 0.5)
     for window in np.argsort(-sizes)[:_WINDOWS_TRIED]:
         in_qrs = starts[window] + step < axis.offset - axis.columns(_QRS_END_MS)
-        upper = _distinct_groups(grams[window], weights, usual.least_energy, _APART_IN_QRS if in_qrs else 0)
+        upper = _distinct_groups(grams[window], weights, least_energy, _APART_IN_QRS if in_qrs else 0)
         if upper is None:
+            continue
+        in_upper = among.copy()
+        in_upper[among] = upper
+        if starts[window] + step < axis.offset and breathing.explains(in_upper, among):
             continue
         columns = slice(window * step, (window + 2) * step)
         difference = rows[upper, :, columns].mean(axis=0) - rows[~upper, :, columns].mean(axis=0)
         extra = denoised(difference, typical * float(1 / upper.sum() + 1 / (~upper).sum()), usual.prior, axis)
         base = usual.mean[:, span][:, columns] - upper.mean() * extra
-        simpler = among.copy()
-        simpler[among] = ~upper if is_added(usual, base, extra, float(upper.mean())) else upper
-        return simpler
+        simpler = among & ~in_upper if is_added(usual, base, extra, float(upper.mean())) else in_upper
+        return Split(simpler, among & ~simpler, int(starts[window]) + step)
     return None
 
 
@@ -100,7 +98,7 @@ def _distinct_groups(gram: Floats, weights: Floats, least_energy: float, least_a
 def _upper_group(scores: Floats) -> Flags:
     """The upper of the two groups whose means lie furthest apart for their sizes."""
     order = np.argsort(scores)
-    n_lower = np.arange(_FEWEST, len(scores) - _FEWEST + 1)
+    n_lower = np.arange(FEWEST_IN_GROUP, len(scores) - FEWEST_IN_GROUP + 1)
     sums = np.cumsum(scores[order] - scores.mean())[n_lower - 1]
     upper = np.ones(len(scores), dtype=bool)
     upper[order[: n_lower[(sums**2 / (n_lower * (len(scores) - n_lower))).argmax()]]] = False

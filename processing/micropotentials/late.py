@@ -129,8 +129,7 @@ class LateDetector:
         evidence = weigh(band, spatial, family.learned.direction)
         self._lesson = _Lesson(beat.family, band, segment, evidence)
         if (calibration := self._noise.calibration) is None:
-            figures = None if to_xyz is None else family.figures(segment, to_xyz, band.step)
-            return _LEARNING, None if figures is None else figures.own
+            return _LEARNING, None if to_xyz is None else family.figures(segment, to_xyz, band.step)[0]
 
         sited = not self.layout_in_doubt and band.used.sum() >= FEWEST_ELECTRODES
         searches = Searches(

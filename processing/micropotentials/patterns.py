@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from processing.micropotentials.alignment import stretch
+from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.denoising import signal_to_noise
-from processing.micropotentials.grouping import is_added
+from processing.micropotentials.grouping import Split, is_added
 from processing.micropotentials.usual_beat import Residuals, UsualBeat
 from torsomap_core.arrays import Flags, Floats, Integers
 
@@ -19,6 +20,7 @@ _MOST_PATTERNS = 2
 _FEWEST_BEATS = 2
 _LEAST_Z = 5.0  # to count an earlier beat in: chance over all delays is about 1 in 100,000
 _NEARBY_MS = 8
+_CLEAR_EXCESS = 2.5  # from here on, one beat's departure finds the same in another
 
 
 @dataclass(frozen=True)
@@ -90,37 +92,54 @@ class Pattern:
         return float(np.sqrt(np.sum((self.rows.T @ left) ** 2 @ energies) / energies.sum() ** 2))
 
 
-def find_patterns(usual: UsualBeat, residuals: Residuals, plain: Flags, ages: Floats) -> list[Pattern]:
-    """Those that recur among the beats that depart from the usual one, and that add something to it."""
+def find_patterns(
+    usual: UsualBeat, residuals: Residuals, plain: Flags, ages: Floats, breathing: Breathing, parted: Split | None
+) -> list[Pattern]:
+    """Those that recur among the beats that depart from the usual one, and that add something to it.
+
+    One too faint to be followed from a single beat is started from the group that ``parted`` set aside.
+    """
     peaks = residuals.excess.max(axis=1)
-    left = np.flatnonzero(~plain & (peaks >= 1))
+    left = np.flatnonzero(~plain)
+    half = usual.axis.columns(_LENGTH_MS / 2)
     patterns: list[Pattern] = []
     for _ in range(_MOST_SEEDS):
         if len(left) < _FEWEST_BEATS or len(patterns) == _MOST_PATTERNS:
             break
-        seed = left[np.argsort(peaks[left])[len(left) // 2]]  # the largest is often an artefact
-        first = int(residuals.excess[seed].argmax()) - usual.axis.columns(_LENGTH_MS / 2)
-        pattern = _gather(usual, residuals, {seed: first}, left)
+        seed = int(left[np.argsort(peaks[left])[len(left) // 2]])  # the largest is often an artefact
+        firsts: dict[int, float] = {seed: int(residuals.excess[seed].argmax()) - half}
+        if parted is not None and np.median(peaks[parted.others]) < _CLEAR_EXCESS:
+            firsts, parted = dict.fromkeys(np.flatnonzero(parted.others).tolist(), parted.middle - half), None
+        pattern = _gather(usual, residuals, firsts, left)
+        if pattern is None:
+            left = left[left != seed]
+            continue
         left = np.setdiff1d(left, np.append(pattern.members, seed))
         base = _cut(usual.clean, pattern.first, pattern.rows.shape[1])
-        share = len(pattern.members) / len(plain)
-        if len(pattern.members) >= _FEWEST_BEATS and is_added(usual, base, pattern.rows, share):
+        carries = np.isin(np.arange(len(plain)), pattern.members)
+        energies = np.sum(pattern.rows**2, axis=0)
+        in_qrs = 2 * energies[: max(usual.axis.offset - pattern.first, 0)].sum() > energies.sum()
+        if in_qrs and breathing.explains(carries, carries | plain):
+            continue
+        if is_added(usual, base, pattern.rows, float(carries.mean())):
             pattern.learn_spread(residuals, plain)
             pattern.n_episodes = 1 + int(np.sum(np.diff(np.sort(ages[pattern.members])) > 1))
             patterns.append(pattern)
     return patterns
 
 
-def _gather(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float], among: Integers) -> Pattern:
+def _gather(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float], among: Integers) -> Pattern | None:
     """Grow a pattern from the beats in ``firsts``, in which it begins at those columns."""
     pattern = _average(usual, residuals, firsts)
     for least_gain in (LEAST_GAIN / 2, LEAST_GAIN):  # a pattern from one beat holds that beat's noise as well
+        if not pattern.rows.any():
+            return None
         matches = zip(among.tolist(), pattern.find(residuals, among), strict=True)
         firsts = {beat: match.first for beat, match in matches if match.gain >= least_gain and match.z >= _LEAST_Z}
-        if not firsts:
-            break
+        if len(firsts) < _FEWEST_BEATS:
+            return None
         pattern = _average(usual, residuals, firsts)
-    return pattern
+    return pattern if pattern.rows.any() else None
 
 
 def _average(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float]) -> Pattern:

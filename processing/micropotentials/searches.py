@@ -8,13 +8,13 @@ from processing.micropotentials.calibration import Calibration
 from processing.micropotentials.departure import Departure, matched, smallest_departure_uv, unmatched
 from processing.micropotentials.description import Activity, describe, describe_stretch, detectable_uv
 from processing.micropotentials.evidence import Evidence
-from processing.micropotentials.family import Family, Figures
+from processing.micropotentials.family import Family
 from processing.micropotentials.interference import lone_leads
 from processing.micropotentials.p_wave import PWaveTemplate
 from processing.micropotentials.recent_beats import Segment
 from processing.micropotentials.sources import HeartSites, Site
 from processing.micropotentials.spatial_filter import SpatialFilter
-from processing.micropotentials.steady_tail import judge_tail
+from processing.micropotentials.steady_tail import ends_in_a_slur, judge_tail
 from processing.micropotentials.verdict import Finding, Reach
 from processing.micropotentials.windows import N_SEARCHED, WINDOW_MS, BandBeat, cosines
 from torsomap_core.arrays import Floats
@@ -24,6 +24,7 @@ from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 
 _DETACHED_MS = 4  # activity that begins later than this after the QRS offset is not continuous with the QRS
+_FADED_MS = 3  # the last of a filtered QRS is under any one beat's noise
 _END_MS = (-10, 20)  # round the QRS offset: where a short tail lies
 _INSIDE_MS = 50  # before the QRS offset: where the size that would have shown inside is stated
 _UNPROVEN_MARGIN = -0.01  # what is not believed scores just under the threshold, however far it stands out
@@ -55,12 +56,17 @@ class Searches:
 
     def run(self, info: StreamInfo, settings: MicropotentialSettings, to_xyz: Floats | None) -> None:
         self._info = info
+        usual = None if to_xyz is None else self.family.usual_figures(self.segment, to_xyz, self.band.step)
+        if usual is not None and to_xyz is not None:
+            samples = round(self.segment.head_sample) - self.beat.first_sample + np.arange(len(usual.magnitude_uv))
+            raw_xyz_uv = (to_xyz @ self.beat.potentials_uv).take(samples, axis=1, mode="clip")
+            self._pass_over_slur(usual, raw_xyz_uv)
         self.after = self._search_after()
         self.reach = Reach(
             max(detectable_uv(self.spatial, self.evidence, self.calibration), settings.smallest_late_uv),
             None,
             None,
-            "a steady tail cannot be judged without X, Y and Z at 1000 Hz",
+            "a steady tail cannot be judged" + " without X, Y and Z at 1000 Hz" * (to_xyz is None),
             learning=self.beat.family == 0 and not self.family.is_known,
         )
         departure = self._search_departure(settings)
@@ -68,11 +74,11 @@ class Searches:
         believed = departure is not None and changed is not None and not changed.objection
         extra = departure.rows if departure is not None and believed else None
         has_late = believed or (self.after.margin >= 0 and not self.after.objection)
-        figures = None
+        steady = None
         if to_xyz is not None:
-            figures = self.family.figures(self.segment, to_xyz, self.band.step, extra, has_late=has_late)
-        self.figures = None if figures is None else figures.own
-        steady = None if figures is None or to_xyz is None else self._search_steady(figures, to_xyz)
+            self.figures, body = self.family.figures(self.segment, to_xyz, self.band.step, extra, has_late=has_late)
+            if self.figures is not None and usual is not None and self.family.is_known:
+                steady = self._search_steady(self.figures, usual, body, raw_xyz_uv)
         # The search after the QRS describes a burst best, and sees only the end of what begins earlier.
         first = departure is not None and (departure.recurs or (changed is not None and changed.form != LateForm.AFTER))
         order = (changed, steady, self.after) if first else (steady, self.after, changed)
@@ -92,6 +98,14 @@ class Searches:
                 ratio=evidence.ratios[window].max(),
                 score=self.after.margin + self.calibration.threshold,
             )
+
+    def _pass_over_slur(self, usual: QrsFigures, raw_xyz_uv: Floats) -> None:
+        """A slur can move too slowly to count as QRS, and the search after the QRS must not begin within it."""
+        band, per_ms = self.band, self._info.rate_hz / 1000
+        if ends_in_a_slur(usual, raw_xyz_uv, per_ms):
+            end = (self.segment.head_sample + usual.offset_ms * per_ms - band.first_sample) / band.step
+            first_clear = int(np.searchsorted(band.starts[: N_SEARCHED - 1], end - band.columns(_FADED_MS)))
+            self.evidence = replace(self.evidence, first_clear=max(first_clear, self.evidence.first_clear))
 
     def _search_after(self) -> Finding:
         evidence, calibration = self.evidence, self.calibration
@@ -137,16 +151,12 @@ class Searches:
             found, LateForm.INSIDE if departure.inside else self._form(found), departure.margin, why, objection
         )
 
-    def _search_steady(self, figures: Figures, to_xyz: Floats) -> Finding | None:
-        beat, own, axis, per_ms = self.beat, figures.own, self.segment.axis, self._info.rate_hz / 1000
+    def _search_steady(self, own: QrsFigures, usual: QrsFigures, body: Floats, raw_xyz_uv: Floats) -> Finding | None:
+        beat, axis, per_ms = self.beat, self.segment.axis, self._info.rate_hz / 1000
         if beat.family != 0 or beat.kind is BeatKind.PACED:
             self.reach = replace(self.reach, steady="the limits for a steady tail do not apply to this beat")
             return None
-        if figures.usual is None:
-            return None
-        samples = np.clip(own.first_sample - beat.first_sample + np.arange(len(own.magnitude_uv)), 0, None)
-        raw_xyz_uv = (to_xyz @ beat.potentials_uv).take(samples, axis=1, mode="clip")
-        tail = judge_tail(own, figures.usual, axis.ms(axis.offset - axis.onset), raw_xyz_uv, per_ms)
+        tail = judge_tail(own, usual, axis.ms(axis.offset - axis.onset), raw_xyz_uv, per_ms)
         self.reach = replace(self.reach, steady=tail.ruled_out)
         if tail.margin < 0:
             return None
@@ -155,7 +165,7 @@ class Searches:
         span = slice(max(end - axis.columns(own.las40_ms), 0) + 1, end + 1)
         leads_uv = self.segment.rows_uv[:-3, : axis.length][self.band.used]
         noise = float(np.median(self.evidence.noise[:, 0]))
-        found = describe_stretch(self.band, self.segment, self.spatial, figures.body, leads_uv, span, noise)
+        found = describe_stretch(self.band, self.segment, self.spatial, body, leads_uv, span, noise)
         why = f"(filtered QRS {own.fqrs_ms:.0f} ms, LAS40 {own.las40_ms:.0f} ms, RMS40 {own.rms40_uv:.0f} uV)"
         return Finding(found, LateForm.TAIL, tail.margin, why)
 

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.micropotentials.filtered_qrs import CRITERIA, WIDE_QRS_MS
+from processing.micropotentials.filtered_qrs import CRITERIA, TERMINAL_MS, WIDE_QRS_MS
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import QrsFigures
 
 # With a QRS of 120 ms or more, halfway between the means of patients with and without ventricular tachycardia
 # (Gatzoulis and others, 1995: 57 and 38 ms, 14 and 22 uV).
 _WIDE_LAS40_MS, _WIDE_RMS40_UV = 47.5, 18.0
-# The filtered over the unfiltered size of the low part. The smooth slur of a bundle branch block has about 2 %, and
-# activation that is as broken up as the rest of a QRS has 5 % or more.
-_FRAGMENTED_SHARE = 0.035
+# A tail is low in the unfiltered beat too. In its last 40 ms a bundle branch block is over 150 uV RMS from the
+# line of the ST segment, and a tail about 50 at most.
+_SLUR_UV = 90
+_ST_MS = 30
+# A slur counts only if it is fragmented: filtered, it keeps this share of its size, as the middle of a normal QRS does,
+_FRAGMENTED_SHARE = 0.05
+_FRAGMENTED_OVER_MAIN = 0.7  # and nearly as large a share as the rest of this QRS
 _SHORTEST_HIGH_MS = 10  # a QRS that hardly reaches 40 uV is of low voltage throughout, and has no tail to speak of
 
 
@@ -28,12 +32,23 @@ class SteadyTail:
     ruled_out: str
 
 
-def judge_tail(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
-    """Both this beat and the usual one must meet the limits: a burst of noise can lengthen one beat.
+def ends_in_a_slur(usual: QrsFigures, raw_xyz_uv: Floats, per_ms: float) -> bool:
+    """Whether a long QRS is still large, unfiltered, in its last 40 ms, as in bundle branch block.
 
-    ``raw_xyz_uv`` is ``(3, n_samples)`` unfiltered, on the samples of ``own.magnitude_uv``.
+    ``raw_xyz_uv`` is ``(3, n_samples)`` unfiltered, on the samples of ``usual.magnitude_uv``.
     """
-    limits, wide = CRITERIA[40], qrs_ms > WIDE_QRS_MS
+    end, n_terminal, n_after = (round(ms * per_ms) for ms in (usual.offset_ms, TERMINAL_MS, _ST_MS))
+    lags = np.arange(-n_terminal, n_after)
+    around_uv = raw_xyz_uv.take(end + lags, axis=1, mode="clip")
+    slope, level = np.polyfit(lags[n_terminal:], around_uv[:, n_terminal:].T, 1)
+    off_st_uv = (around_uv - level[:, None] - np.outer(slope, lags))[:, :n_terminal]
+    return bool(usual.fqrs_ms > WIDE_QRS_MS and np.sqrt(np.sum(off_st_uv**2) / n_terminal) > _SLUR_UV)
+
+
+def judge_tail(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
+    """Both this beat and the usual one must meet the limits: a burst of noise can lengthen one beat."""
+    slurred = ends_in_a_slur(usual, raw_xyz_uv, per_ms)
+    limits, wide = CRITERIA[40], slurred or qrs_ms > WIDE_QRS_MS
     las40_ms, rms40_uv = (_WIDE_LAS40_MS, _WIDE_RMS40_UV) if wide else (limits.las40_ms, limits.rms40_uv)
     margins = np.min(
         [[each.fqrs_ms - limits.fqrs_ms, each.las40_ms - las40_ms, rms40_uv - each.rms40_uv] for each in (own, usual)],
@@ -43,10 +58,14 @@ def judge_tail(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Fl
         return SteadyTail(float(margins.min()), "no steady tail" + " by the limits for a wide QRS" * wide)
     if margins[0] <= 0:
         return SteadyTail(float(margins[0]), "a borderline end, with a normal duration")
-    if usual.fqrs_ms - usual.las40_ms < _SHORTEST_HIGH_MS:
+    if min(each.fqrs_ms - each.las40_ms for each in (own, usual)) < _SHORTEST_HIGH_MS:
         return SteadyTail(-np.inf, "too low a QRS to tell a steady tail")
-    low = slice(round((own.offset_ms - own.las40_ms) * per_ms), round(own.offset_ms * per_ms) + 1)
-    unfiltered_uv = np.linalg.norm(raw_xyz_uv[:, low] - raw_xyz_uv[:, low][:, -1:])
-    if np.linalg.norm(own.magnitude_uv[low]) < _FRAGMENTED_SHARE * unfiltered_uv:
-        return SteadyTail(-np.inf, "a smooth, slurred end as in bundle branch block")
+    onset, low, end = (round(ms * per_ms) for ms in (own.onset_ms, own.offset_ms - own.las40_ms, own.offset_ms))
+    unfiltered_uv = np.linalg.norm(raw_xyz_uv - raw_xyz_uv[:, end, None], axis=0)
+    main_share, low_share = (
+        np.linalg.norm(own.magnitude_uv[part]) / np.linalg.norm(unfiltered_uv[part])
+        for part in (slice(onset, low), slice(low, end))
+    )
+    if slurred and low_share < max(_FRAGMENTED_SHARE, _FRAGMENTED_OVER_MAIN * float(main_share)):
+        return SteadyTail(-np.inf, "a slurred end as in bundle branch block, which could hide a steady tail")
     return SteadyTail(float(margins.min()), "")

@@ -82,6 +82,10 @@ class UsualBeat:
         excess[:, self.searched] = (level[:, self.searched] - self.shares.sum()) * width / self.axis.per_dof
         return Residuals(rows, noise, trust, excess / self.least_energy)
 
+    def kept_share(self, columns: slice) -> float:
+        """The share of a departure's energy among these columns that is not taken for breathing."""
+        return max(1 - self.axis.per_dof * float(np.mean(np.sum(self._basis[:, columns] ** 2, axis=0))), 0.1)
+
     def _noise(self, bodies: Floats) -> Floats:
         power = self.shares @ bodies[..., self.quiet] ** 2
         return np.asarray(np.maximum(power.mean(axis=1) / self.shares.sum(), _TINY), dtype=np.float32)
