@@ -84,7 +84,7 @@ def unmatched(
 def smallest_departure_uv(usual: UsualBeat, residuals: Residuals, examples: Floats, columns: slice) -> float:
     """The RMS on its strongest lead at which a recurring one among these columns would show about 9 times in 10."""
     trust = residuals.trust[0, :, columns].mean(axis=1)
-    gains = np.sort((usual.shares * trust) @ examples**2) * usual.kept_share(columns)
+    gains = np.sort((usual.shares * trust) @ examples**2 * usual.variation.kept_share(examples, columns))
     gain = max(float(gains[int(_HARD_SOURCE_SHARE * len(gains))]), 1e-12)
     n_dof = usual.axis.columns(WINDOW_MS) / usual.axis.per_dof
     # Where the heart's own variation is allowed for, a departure must first fill that allowance.

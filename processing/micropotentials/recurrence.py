@@ -19,8 +19,9 @@ _MOST_KEPT = 12
 _LIKE_MAPS = 0.7  # correlation; maps of one source reach 0.9 when they are clear
 _LIKE_ENDS_MS = 45
 _SPAN_MS = (-80, 20)  # of the average, round the end of the late potential
-_REACH_MS = 12  # by which one beat's end may be misread
+_REACH_MS = 20  # by which one beat's end may be misread, while a faint end is still under the noise
 _LIKE_WAVEFORMS = 0.6
+_RADIUS_OVER_MEDIAN = 1.4  # a little under the 1.6 of a normal scatter, as beats share the noise of their usual beat
 _RECENT_BEATS = 120  # over which its behaviour is told
 
 
@@ -113,7 +114,7 @@ class _Group:
         site_mm, radius_mm = np.median(sites[:, :3], axis=0), float(np.median(sites[:, 3]))
         # Averaging removes the part of one beat's uncertainty that shows as scatter between beats, and no more.
         scatter = float(np.median(np.sum((sites[:, :3] - site_mm) ** 2, axis=1))) * (1 - 1 / len(sites))
-        radius_mm = max(radius_mm**2 - scatter, MODEL_RADIUS_MM**2) ** 0.5
+        radius_mm = max(radius_mm**2 - _RADIUS_OVER_MEDIAN**2 * scatter, MODEL_RADIUS_MM**2) ** 0.5
         return replace(found, site_mm=site_mm, site_radius_mm=radius_mm, site_name=name_site(site_mm, radius_mm))
 
     @staticmethod

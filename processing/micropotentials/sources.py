@@ -20,8 +20,7 @@ _N_EXAMPLES = 240
 _CLEAR_OVER_NOISE = 3
 _FEWEST_CLEAR_MS = 10
 _LEAST_QRS_SHARE = 0.3
-MODEL_RADIUS_MM = 16  # what a generic torso costs a strong source, nine times in ten
-_TEMPER = 1.5  # the misfit of a model is alike in neighbouring channels, so it counts for more than noise does
+MODEL_RADIUS_MM = 10  # what the template's shape and the grid cost a strong source, nine times in ten
 _SITE_DOF = 6  # a place and a moment
 _RADIUS_OVER_RMS = 1.44  # nine in ten of a normal scatter in three dimensions lie within this many times its RMS
 
@@ -71,7 +70,7 @@ class HeartSites:
             self._seen = spatial, self._orthonormal_fields(spatial)
         explained = np.sum((field.astype(np.float32) @ self._seen[1]) ** 2, axis=0)
         misfit = (field @ field - explained.max()) / max(len(field) - _SITE_DOF, 1)
-        chances = np.exp((explained - explained.max()) / (2 * _TEMPER * max(noise, misfit, 1e-12)))
+        chances = np.exp((explained - explained.max()) / (2 * max(noise, misfit, 1e-12)))
         chances /= chances.sum()
         centre_mm = chances @ self.sites_mm
         scatter_mm = np.sqrt(chances @ np.sum((self.sites_mm - centre_mm) ** 2, axis=1))

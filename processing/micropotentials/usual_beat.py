@@ -8,15 +8,13 @@ from processing.micropotentials.alignment import smoothed
 from processing.micropotentials.denoising import denoised
 from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
 from processing.micropotentials.recent_beats import Axis
+from processing.micropotentials.variation import Variation
 from torsomap_core.arrays import Floats
 
 WINDOW_MS = 30
 SEARCH_END_MS = 60  # after the QRS offset, for a window's middle
 _SEARCH_START_MS = 10  # after the QRS onset
 _QUIET_MS = 75  # after the QRS offset
-_N_COURSES = 3  # breathing turns the heart, which mixes the courses of its three dipolar components
-_KNOT_MS = 20  # each part of the QRS this long may come early or late by itself,
-_SHIFT_SD_MS = 1.0  # by about this much, as the terminal notch of a healthy heart does
 _STRONG_SHARE = 0.1  # of the peak power: the main part of the QRS
 # In healthy people, what the fit leaves is at most about this share of the usual beat's local power,
 _VARYING_SHARE = 0.15
@@ -57,24 +55,27 @@ class UsualBeat:
         self.mean_noise = float(1 / precisions.sum())
         self.beat_noise = len(bodies) * self.mean_noise
         self.clean = denoised(self.mean, self.mean_noise, prior, axis)
-        self._prepare_fit(self.beat_noise)
+        differences = bodies - self.mean
+        self.variation = Variation(self.clean, differences, self.beat_noise, axis)
 
         power = smoothed(self.clean**2, axis.columns(WINDOW_MS / 2))
         total = power.sum(axis=0)
         self._strong = np.flatnonzero(total >= _STRONG_SHARE * total.max())
         self._ceiling = (_VARYING_SHARE * (power + np.outer(prior, total)) / 2).astype(np.float32)
-        left = np.tensordot(self.weights, self._unexplained(bodies - self.mean)[..., self._strong] ** 2, 1)
-        typical = np.median(smoothed(left, axis.columns(WINDOW_MS / 2)), axis=1) * len(bodies) / (len(bodies) - 1)
-        self._varying = np.maximum(typical - self.beat_noise, 0).astype(np.float32)
+        left = np.tensordot(self.weights, self.variation.unexplained(differences) ** 2, 1)
+        typical = np.median(smoothed(left[:, self._strong], axis.columns(WINDOW_MS / 2)), axis=1)
+        self._varying = np.maximum(typical - left[:, self.quiet].mean(axis=1), 0) * len(bodies) / (len(bodies) - 1)
 
     def residuals(self, bodies: Floats) -> Residuals:
-        rows = self._unexplained(bodies - self.mean)
+        rows = self.variation.unexplained(bodies - self.mean)
         noise, power = self._noise(rows), rows * rows
         # A beat at the end of a deep breath differs more all through its QRS, and is allowed more everywhere.
         course = smoothed(self.shares @ power[..., self._strong], self.axis.columns(WINDOW_MS / 2))
         own = np.median(course, axis=1) / (self.shares @ self._varying + self.shares.sum() * noise)
         varying = np.maximum(own, 1)[:, None] * (self._varying + noise[:, None]) - noise[:, None]
-        allowed = np.minimum(self._ceiling, _VARYING_OVER_TYPICAL * varying[..., None])
+        # Variation far under the noise is mostly the error of its own estimate, and is not enlarged.
+        varying *= 1 + (_VARYING_OVER_TYPICAL - 1) * varying / (varying + noise[:, None])
+        allowed = np.minimum(self._ceiling, varying[..., None])
         trust = noise[:, None, None] / (noise[:, None, None] + allowed)
         width = self.axis.columns(WINDOW_MS)
         level = smoothed(self.shares @ (power * trust), width) / noise[:, None]
@@ -82,33 +83,6 @@ class UsualBeat:
         excess[:, self.searched] = (level[:, self.searched] - self.shares.sum()) * width / self.axis.per_dof
         return Residuals(rows, noise, trust, excess / self.least_energy)
 
-    def kept_share(self, columns: slice) -> float:
-        """The share of a departure's energy among these columns that is not taken for breathing."""
-        return max(1 - self.axis.per_dof * float(np.mean(np.sum(self._basis[:, columns] ** 2, axis=0))), 0.1)
-
     def _noise(self, bodies: Floats) -> Floats:
         power = self.shares @ bodies[..., self.quiet] ** 2
         return np.asarray(np.maximum(power.mean(axis=1) / self.shares.sum(), _TINY), dtype=np.float32)
-
-    def _prepare_fit(self, noise: float) -> None:
-        """Each channel may take any mix of the main courses and their slopes; all share a gain and the local shifts."""
-        axis, clean = self.axis, self.clean.astype(np.float64)
-        courses = np.linalg.eigh(clean @ clean.T)[1][:, -_N_COURSES:].T @ clean
-        _, sizes, basis = np.linalg.svd(np.vstack([courses, np.gradient(courses, axis=1)]), full_matrices=False)
-        self._basis = basis[sizes > 1e-6 * sizes[0]].astype(np.float32)
-
-        spacing = axis.columns(_KNOT_MS)
-        knots = np.arange(axis.onset, axis.offset + spacing, spacing)
-        hats = np.maximum(1 - np.abs(np.arange(axis.length) - knots[:, None]) / spacing, 0)
-        slopes = np.gradient(clean, axis=1) * _SHIFT_SD_MS * axis.rate_hz / 1000
-        changes = np.concatenate([hats[:, None] * slopes, clean[None] * 0.1])
-        changes = (changes - changes @ self._basis.T @ self._basis).reshape(len(changes), -1)
-        normal = changes @ changes.T + noise * axis.per_dof * np.eye(len(changes))
-        self._changes = changes.astype(np.float32)
-        self._to_sizes = np.linalg.inv(normal).astype(np.float32)
-
-    def _unexplained(self, differences: Floats) -> Floats:
-        columns = differences.reshape(-1, differences.shape[-1])
-        flat = (columns - columns @ self._basis.T @ self._basis).reshape(len(differences), -1)
-        flat -= flat @ self._changes.T @ self._to_sizes @ self._changes
-        return np.asarray(flat.reshape(differences.shape))
