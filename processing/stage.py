@@ -105,9 +105,9 @@ class ProcessingStage:
             for average in self._averages.by_family.values():
                 yield from self._mapped(average)
         yield from self._incidents()
-        average = self._run_average or self._averages.dominant
-        if heavy and average is not None and "heart" not in self._withheld:
-            job = Job(average, self._typical_late(), self._components)
+        whole = self._run_average or self._averages.dominant
+        if heavy and whole is not None and "heart" not in self._withheld:
+            job = Job(whole, self._typical_late(), self._components)
             for name, prepare in heavy_analyses(self._info, self._settings).items():
                 try:
                     yield from prepare()(job)

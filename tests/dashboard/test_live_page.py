@@ -188,4 +188,5 @@ def test_a_poor_stream_says_why_and_faults_are_announced(page, nodes, two_lead_f
         expect(page.locator("#mark")).to_be_disabled()
     expect(banner).to_have_text("The run has ended, and this page no longer responds")
     page.close()
-    page.errors[:] = [error for error in page.errors if "ERR_CONNECTION" not in error]
+    # What the browser itself says when a server goes away in mid-conversation.
+    page.errors[:] = [error for error in page.errors if not re.search("ERR_CONNECTION|already in CLOSING", error)]
