@@ -1,10 +1,11 @@
-"""Read the public sample files beside their reference libraries, and time the reading of a long record."""
+"""Read the public sample files beside their reference libraries, judge unlabelled ones, and read long ones."""
 
 import logging
 import tempfile
 import time
 import tracemalloc
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,13 +15,19 @@ import pyedflib
 import pyxdf
 import wfdb
 
+import torsomap
 from acquisition.files.opening import open_recording
 from acquisition.files.units import microvolts_per
 from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA
+from tests.acquisition.files import lab_files
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
+from torsomap_core.layouts.labels import electrode_labels, label_key
 from torsomap_core.settings.source import SourceSettings
+
+N_LEADS = 32
+LABELS = list(electrode_labels(N_LEADS))
 
 
 @dataclass(frozen=True)
@@ -97,16 +104,51 @@ def _verdict(path: Path) -> str:
         return "refused: " + str(error).removeprefix(f"{path} ").split(" (")[0].split(". ")[0]
 
 
-def time_long_record(folder: Path, minutes: int) -> tuple[float, float]:
-    """CPU seconds, and peak megabytes allocated, to read 117 leads at 1 kHz in WFDB format 32."""
-    second = np.random.default_rng(0).integers(-(10**5), 10**5, (1000, 117), dtype="<i4").tobytes()
-    with (folder / "long.dat").open("wb") as file:
-        file.writelines(second for _ in range(60 * minutes))
-    signals = "".join(f"long.dat 32 32(0)/uV 32 0 0 0 0 E{number}\n" for number in range(1, 118))
-    (folder / "long.hea").write_text(f"long 117 1000 {60_000 * minutes}\n{signals}")
+def judge_unlabelled(folder: str) -> tuple[int, int, int]:
+    """A database's records without labels: all, those whose 12 leads are named, and those that lose a lead."""
+    paths, n_named, n_reduced = sorted((DATA / folder).glob("*.hea")), 0, 0
+    for path in paths:
+        with open_recording(SourceSettings(address=str(path))) as recording:
+            info = recording.info
+            bare = torsomap.open_recording(recording.read_uv(), rate_hz=info.rate_hz, unit="uV").info
+        n_named += list(map(label_key, bare.labels[:12])) == list(map(label_key, info.labels[:12]))
+        n_reduced += bare.n_leads < info.n_leads
+    return len(paths), n_named, n_reduced
+
+
+def _write_wfdb(folder: Path, values_uv: Floats) -> Path:
+    wfdb.wrsamp("a", 250, ["uV"] * N_LEADS, LABELS, p_signal=values_uv.T, fmt=["32"] * N_LEADS, write_dir=str(folder))
+    return folder / "a.hea"
+
+
+def _write_fif(folder: Path, values_uv: Floats) -> Path:
+    raw = mne.io.RawArray(values_uv / 1e6, mne.create_info(LABELS, 250, "ecg"), verbose="error")
+    raw.save(folder / "a_raw.fif", verbose="error")
+    return folder / "a_raw.fif"
+
+
+WRITERS: dict[str, Callable[[Path, Floats], Path]] = {
+    "WFDB": _write_wfdb,
+    "BrainVision": lambda folder, values: lab_files.brainvision(folder / "a.vhdr", values, LABELS),
+    "Poly5": lambda folder, values: lab_files.poly5(folder / "a.poly5", values, LABELS, ["uV"] * N_LEADS),
+    "MAT 7.3": lambda folder, values: lab_files.save_mat(folder / "a.mat", {"data_uv": values, "fs": 250.0}, "7.3"),
+    "FIF, through MNE": _write_fif,
+    "LabChart MAT, 3 leads": lambda folder, x: lab_files.save_mat(
+        folder / "a.mat", lab_files.labchart_variables([x[:3]])
+    ),
+    "FieldTrip, 3 leads": lambda folder, x: lab_files.save_mat(
+        folder / "a.mat", lab_files.fieldtrip_variables([x[:3]], [1])
+    ),
+    "LabChart text, 3 leads": lambda folder, values: lab_files.labchart_text(folder / "a.txt", [values[:3]]),
+    "Biopac text, 3 leads": lambda folder, values: lab_files.biopac_text(folder / "a.txt", values[:3]),
+}
+
+
+def measure_reading(path: Path) -> tuple[float, float]:
+    """CPU seconds, and peak megabytes allocated, to open a file and read all of it."""
 
     def read() -> None:
-        with open_recording(SourceSettings(address=str(folder / "long"))) as recording:
+        with open_recording(SourceSettings(address=str(path))) as recording:
             for _ in recording.events():
                 pass
 
@@ -126,11 +168,16 @@ def main() -> None:
     for path in find_recordings(DATA / "formats"):
         found = compare(path)
         print_row(f"`{path.name}`", found.library, found.n_channels, f"{found.error:.0e}", found.verdict)
-    print_head("117 leads, 1 kHz, WFDB format 32", "CPU", "Peak memory allocated")
-    for minutes in (1, 10):
-        with tempfile.TemporaryDirectory() as folder:
-            cpu_s, peak_mb = time_long_record(Path(folder), minutes)
-        print_row(f"{minutes} min", f"{cpu_s:.2f} s", f"{peak_mb:.1f} MB")
+    print_head("Without labels", "Records", "All 12 leads named rightly", "A lead left out")
+    for database in ("ptbdb", "ludb", "mitdb"):
+        print_row(database, *judge_unlabelled(database))
+    print_head(f"{N_LEADS} leads, 250 Hz", "Peak memory, 2 min", "20 min", "CPU, 20 min")
+    for name, write in WRITERS.items():
+        figures = []
+        for minutes in (2, 20):
+            with tempfile.TemporaryDirectory() as folder:
+                figures.append(measure_reading(write(Path(folder), lab_files.ecg_uv(N_LEADS, 250, 60 * minutes))))
+        print_row(name, *(f"{peak_mb:.1f} MB" for _, peak_mb in figures), f"{figures[-1][0]:.2f} s")
 
 
 if __name__ == "__main__":

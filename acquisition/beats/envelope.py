@@ -36,7 +36,7 @@ class Envelope:
     def __init__(self, info: StreamInfo, leads: Leads) -> None:
         self._history, self._read = leads.history, leads.lines.removed
         self._reference = Reference(info)
-        self._decimation = int(info.rate_hz // BAND_RATE_HZ)
+        self._decimation = max(1, int(info.rate_hz // BAND_RATE_HZ))
         band_rate_hz = info.rate_hz / self._decimation
         self._per_tick = round(TICK_MS * band_rate_hz / 1000)
         self._filter_tick = step_matrix(_band_filter(band_rate_hz), self._per_tick)

@@ -84,8 +84,15 @@ def _choose_signals(
         return group, find_kinds(group.channels, patterns=settings.channels, layout=layout, bare=contents.bare)
 
     found = list(map(classify, groups))
-    if settings.unit is not None and not any(is_lead(kind) for _, kinds in found for kind in kinds):
-        found = [classify(_without_odd_units(group)) for group in groups]
+    if not any(is_lead(kind) for _, kinds in found for kind in kinds):
+        unitless = [classify(_without_odd_units(group)) for group in groups]
+        if settings.unit is not None:
+            found = unitless
+        elif any(is_lead(kind) for _, kinds in unitless for kind in kinds):
+            units = list_labels(sorted({channel.unit for group in groups for channel in group.channels}))
+            _log.warning(
+                "%s has no lead in a known unit of voltage (its units: %s). Give one with --unit.", path, units
+            )
     with_leads = [(group, kinds) for group, kinds in found if any(map(is_lead, kinds))]
     if len(with_leads) < 2:
         return (with_leads or found)[0]

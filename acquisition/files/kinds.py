@@ -71,7 +71,8 @@ def why_no_lead(channel: FileChannel) -> str:
         return f"in {channel.unit}"
     if names.SURELY_CATHETER.fullmatch(key) or names.MAYBE_CATHETER.fullmatch(key):
         return "a catheter's label"
-    return "another kind of sensor" if channel.sensor.casefold() in _OTHER_SENSORS else "no lead's label"
+    is_other = channel.sensor.casefold() in _OTHER_SENSORS or names.NOT_ECG.fullmatch(channel.label.casefold())
+    return "another kind of sensor" if is_other else "an unknown label"
 
 
 def is_named_in_full(label: str, patterns: Sequence[str]) -> bool:

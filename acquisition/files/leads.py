@@ -8,7 +8,7 @@ from pathlib import Path
 
 from acquisition.files.contents import FileChannel, Signals
 from acquisition.files.kinds import MAX_STANDARD_LEADS, is_lead, is_named_in_full, why_no_lead
-from acquisition.files.names import is_standard
+from acquisition.files.names import BIPOLAR, is_standard
 from acquisition.files.waveforms import find_limb_leads, find_strangers, sample_stretches
 from torsomap_core.errors import InputError
 from torsomap_core.frames.doubts import Doubt, DoubtKind
@@ -83,7 +83,8 @@ def judge_samples(
     keys = [label_key(channel.label) for channel in channels]
     placed = {label_key(label) for label in layout.labels} if layout else set()
     rows = [row for row, kind in enumerate(kinds) if is_lead(kind)]
-    unsure = [row for row in rows if not (channels[row].kind or keys[row] in placed or is_standard(keys[row]))]
+    is_named = [is_standard(key) and not BIPOLAR.fullmatch(key) for key in keys]  # A1-A2 may be a catheter's pair
+    unsure = [row for row in rows if not (channels[row].kind or keys[row] in placed or is_named[row])]
     if not unsure:
         return signals, kinds, {}
     stretches, stretch_rate_hz = sample_stretches(signals, rate_hz)
@@ -93,7 +94,7 @@ def judge_samples(
     for row in strangers:
         kinds[row] = ChannelKind.OTHER
     left = [row for row in rows if row not in strangers]
-    if unsure != rows or len(left) > MAX_STANDARD_LEADS:
+    if unsure != rows or any(is_standard(keys[row]) for row in left) or len(left) > MAX_STANDARD_LEADS:
         return signals, kinds, strangers
 
     if names := find_limb_leads(stretches, [channel.scale for channel in channels], left):

@@ -92,7 +92,7 @@ class BdfFile:
             write_layout(_layout_path(self.path), layout)
         storages = [plan_storage(channel, row) for channel, row in zip(self._info.channels, block.counts, strict=True)]
         in_header = replace(self._info.particulars, date=started.isoformat())  # other programs align files by it
-        self._encoder = Encoder(storages, self._identity, in_header)
+        self._encoder = Encoder(storages, self._identity, in_header, filters=self._info.stated_filters)
         early, self._early = self._early, []
         for event in early:
             self.write(event)

@@ -15,7 +15,7 @@ _UNIT = r"[numµμ]?v|(?:nano|micro|milli)?volts?|[muµμ]?s|secs?|msec|(?:micro
 _BARE_UNIT = re.compile(
     rf"{_UNIT}|min(ute)?s?|hours?|mmhg|nu|adu|bpm|%|degc|(hh?:)?mm?:ss\S*( \S+)?|[0-9.]+ sec", re.IGNORECASE
 )
-_DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}"
+_DATE = r"(?:[0-9]{1,4}[-/. ]{1,2}(?:[0-9]{1,2}|[a-z]{3,9})|[a-z]{3,9} [0-9]{1,2})[-/., ]{1,2}[0-9]{1,4},?"
 _CLOCK = re.compile(
     rf"(?:{_DATE}[ T]+)?(?:([0-9]{{1,4}}):)?([0-9]{{1,4}}):([0-5][0-9](?:[.,][0-9]+)?)(?: ?([ap])m)?"
     rf"(?:z| ?[-+][0-9]{{2}}:?[0-9]{{2}}| {_DATE})?",

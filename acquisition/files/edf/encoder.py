@@ -12,6 +12,7 @@ from acquisition.files.edf.particulars import with_particulars
 from acquisition.files.edf.storage import Identity, Storage
 from acquisition.files.edf.supplement import pack_entry
 from torsomap_core.arrays import Counts, Integers
+from torsomap_core.frames.doubts import StatedFilters
 from torsomap_core.frames.particulars import Particulars
 from torsomap_core.frames.stream import Gap, Marker, RawBlock, SourceEvent
 from torsomap_core.protocols.words import pack_words
@@ -57,6 +58,7 @@ class Encoder:
         *,
         sample_bytes: int = 3,
         extra_room_bytes: int = 0,
+        filters: StatedFilters | None = None,
     ) -> None:
         self._length, record_s = choose_record(identity.rate_hz)
         self._header_rate_hz = self._length / record_s
@@ -72,7 +74,7 @@ class Encoder:
             variant=f"{name}+C",
             n_records=0,
             record_s=record_s,
-            signals=(*(storage.signal_header(self._length) for storage in storages), annotations),
+            signals=(*(storage.signal_header(self._length, filters) for storage in storages), annotations),
         )
         self.header = with_particulars(header, particulars)
         self._steps = np.array([[2.0**storage.exponent] for storage in storages])

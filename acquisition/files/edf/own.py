@@ -14,6 +14,7 @@ from acquisition.files.edf.annotations import CLIPPED, MISSING, PADDING, to_even
 from acquisition.files.edf.description import read_description
 from acquisition.files.edf.header import Header
 from acquisition.files.edf.particulars import read_particulars
+from acquisition.files.edf.prefilter import parse_prefilter
 from acquisition.files.edf.records import read_annotations, read_digits
 from acquisition.files.edf.storage import Identity, Storage
 from acquisition.files.edf.supplement import Supplement, supplement_path
@@ -56,8 +57,8 @@ def read_own(
         _log.warning("%s has lost its side files: values are rounded to 24 bits, and clipped ones missing.", file.path)
     signals = Signals(
         channels=tuple(
-            FileChannel(label, unit, channel.scale, channel.offset, channel.rails, kind=channel.kind)
-            for channel, (label, unit) in zip((storage.channel for storage in storages), names, strict=True)
+            FileChannel(label, unit, c.scale, c.offset, c.rails, kind=c.kind, filters=parse_prefilter(signal.prefilter))
+            for c, (label, unit), signal in zip((s.channel for s in storages), names, header.signals[:-1], strict=True)
         ),
         rate_hz=identity.rate_hz if math.isclose(identity.rate_hz, header_rate_hz, rel_tol=1e-4) else header_rate_hz,
         n_samples=n_samples,

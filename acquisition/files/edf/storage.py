@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from acquisition.files.edf.header import SignalHeader
+from acquisition.files.edf.prefilter import format_prefilter
 from torsomap_core.arrays import Counts
+from torsomap_core.frames.doubts import StatedFilters
 from torsomap_core.frames.stream import Channel, ChannelKind
 from torsomap_core.protocols.words import RAILS_24_BIT
 
@@ -22,7 +24,9 @@ _MAX_PHYSICAL = 9_999_999
 _REAL = r"-?[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]+)?"
 _WHOLE = r"-?[0-9]{1,20}"
 _TRANSDUCER = re.compile(rf"({'|'.join(ChannelKind)}) scale=({_REAL}) offset=({_REAL})")
-_PREFILTER = re.compile(rf"raw(?: rails=({_WHOLE})\.\.({_WHOLE}))?(?: step=2\^(-?[0-9]{{1,3}}))?( unsigned)?")
+_PREFILTER = re.compile(
+    rf"raw(?: rails=({_WHOLE})\.\.({_WHOLE}))?(?: step=2\^(-?[0-9]{{1,3}}))?( unsigned)?(?: (?:LP|N):\S+)*"
+)
 _IDENTITY = re.compile(rf"torsomap_([0-9]+)(?: id=(\w+))?(?: rate=({_REAL}))?( sim)?")
 
 
@@ -56,7 +60,7 @@ class Storage:
     def digit_range(self, sample_bytes: int) -> tuple[int, int]:
         return (0, 256**sample_bytes - 1) if self.unsigned else self.limits
 
-    def signal_header(self, samples_per_record: int) -> SignalHeader:
+    def signal_header(self, samples_per_record: int, filters: StatedFilters | None = None) -> SignalHeader:
         channel = self.channel
         physical = _format_limits(
             *(digit * 2.0**self.exponent * channel.scale + channel.offset for digit in self.limits)
@@ -67,6 +71,7 @@ class Storage:
             f"rails={channel.rails[0]}..{channel.rails[1]}" if channel.rails else "",
             f"step=2^{self.exponent}" if self.exponent else "",
             "unsigned" if self.unsigned else "",
+            format_prefilter(filters) if filters and channel.is_lead else "",
         ]
         return SignalHeader(
             channel.label.replace("DF Annotations", "DF_Annotations"),

@@ -27,7 +27,12 @@ def write_edf(excerpt: Excerpt, file: IO[bytes]) -> list[str]:
     storages = [_make_storage(channel, *plan) for channel, plan in zip(info.channels, plans, strict=True)]
     identity = Identity("export", info.rate_hz, info.simulated)
     encoder = Encoder(
-        storages, identity, info.particulars, sample_bytes=2, extra_room_bytes=_busiest_record_bytes(excerpt)
+        storages,
+        identity,
+        info.particulars,
+        sample_bytes=2,
+        extra_room_bytes=_busiest_record_bytes(excerpt),
+        filters=info.stated_filters,
     )
     is_status = np.array([storage.unsigned for storage in storages])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from acquisition.files.clock import seconds_per
 from acquisition.files.contents import MAX_FILE_CHANNELS
 from torsomap_core.errors import InputError
+from torsomap_core.tables.cells import parse_number
 from torsomap_core.tables.reader import Table, read_table, text_lines
 from torsomap_core.tables.text import open_text
 
@@ -42,11 +43,16 @@ def find_biopac_table(path: Path) -> tuple[Table, float] | None:
     header = [f"{name} ({unit})" for (_, name), (_, unit) in zip(described[::2], described[1::2], strict=True)]
     if seconds_per(time_unit := _CELL_MARKS.split(headings)[0].strip('" ')):
         header.insert(0, f"time ({time_unit})")
-    lengths = re.findall(r"[^\t,;]+", re.sub(r'samples|[" ]', "", counts))
-    has_counts = len(lengths) == n_channels and all(length.isdigit() and int(length[:18]) > 1 for length in lengths)
-    if has_counts and len(set(lengths)) > 1:
+    lengths = [parse_number(cell) for cell in re.findall(r"[^\t,;]+", re.sub(r'samples|[" ]', "", counts))]
+    # Under a column of times it lacks one. Without, only whole numbers tell it from a row of samples.
+    has_counts = len(lengths) == n_channels and (
+        len(header) > n_channels or all(length and length > 1 and length.is_integer() for length in lengths)
+    )
+    if has_counts and None in lengths:
+        raise InputError(f"{path}, line {heading_line + 1}, is not Biopac's row of sample counts. Remove it.")
+    if has_counts and len({length for length in lengths if length and length > 0}) > 1:
         raise InputError(
-            f"{path} is a Biopac export whose channels differ in rate or length ({', '.join(lengths[:8])} samples). "
+            f"{path} is a Biopac export whose channels differ in rate or length ({' '.join(counts.split())[:80]}). "
             "Export the ECG channels alone, or resample the others to their rate."
         )
     table = read_table(path, max_columns=MAX_FILE_CHANNELS, skip_lines=heading_line + has_counts)

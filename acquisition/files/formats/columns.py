@@ -23,12 +23,12 @@ _TIME = re.compile(
 )
 _ROW_NUMBER = re.compile(
     r"|#|n|no|nr|row|idx|((sample|packet|package|frame) ?)?(index|number|num|no|nr|#)|samples?|frame|unnamed: 0|"
-    r"sample ?(interval|count|counter|id)|nseq"
+    r"(sample|packet|package) ?(interval|count|counter|id)|counter|nseq"
 )
 _COMMENTS = re.compile(r"(comment|note|annotation|event|marker|label|remark|tag|trigger)s?( ?(channel|text))?")
 _STATED_UNIT = re.compile(r"\bunits?[\s:=,;\"]+(\w+)", re.IGNORECASE)
 _OPENBCI_COUNT = re.compile(r"%\s*Number of channels\s*=\s*([0-9]{1,3})", re.IGNORECASE)
-_BRAINFLOW_LEADS = {15: 4, 24: 8, 32: 16, 35: 32, 131: 128}  # by columns: Ganglion, Cyton, Daisy, the two FreeEEGs
+_BRAINFLOW_LEADS = {13: 4, 22: 8, 30: 16, 33: 32, 129: 128}  # by the time's column: Ganglion, Cyton, Daisy, FreeEEGs
 _MIN_RAMP_ROWS = 20
 _FEWEST_LEVELS = 20  # a biopotential takes more different values than this, and a flag or an unused input fewer
 _log = logging.getLogger(__name__)
@@ -110,7 +110,7 @@ def _take_for_clock(table: Table, column: int, head: Floats, found: Columns) -> 
             return True
     elif len(head) >= _MIN_RAMP_ROWS and (unit_s := unix_unit_s(head)):
         pass
-    elif may_be_either and is_counter(head) and (np.diff(head) < 0).any() and found.number is None:
+    elif may_be_either and is_counter(head) and (np.diff(head) < 0).any():
         found.number = column
         return True
     elif may_be_either and fit_times(head) is not None:
@@ -126,8 +126,9 @@ def _take_for_clock(table: Table, column: int, head: Floats, found: Columns) -> 
 
 
 def _is_numbered_header(table: Table) -> bool:
-    """``0,1,2,3``, as a data frame without names is saved."""
-    return bool(table.header) and table.header == tuple(map(str, range(len(table.header))))
+    """``0,1,2,3``, as a data frame without names is saved, perhaps after its own index."""
+    header = table.header[1:] if table.header[:1] == ("",) else table.header
+    return bool(header) and header == tuple(map(str, range(len(header))))
 
 
 def _count_board_leads(table: Table, found: Columns, columns: list[int], heads: dict[int, Floats]) -> int | None:
@@ -141,8 +142,8 @@ def _count_board_leads(table: Table, found: Columns, columns: list[int], heads: 
     is_unnamed = not table.header or _is_numbered_header(table)
     if not is_unnamed or 0 in columns or (found.time or 0) < max(2, n_columns - 2) or found.time_unit_s != 1:
         return None
-    if found.time == n_columns - 2 and n_columns in _BRAINFLOW_LEADS:
-        return _BRAINFLOW_LEADS[n_columns]
+    if (place := (found.time or 0) - (found.number or 0)) in _BRAINFLOW_LEADS:
+        return _BRAINFLOW_LEADS[place]
     varied = [index for index, column in enumerate(columns) if len(np.unique(heads[column])) > _FEWEST_LEVELS]
     return max(varied, default=-1) + 1 or None
 

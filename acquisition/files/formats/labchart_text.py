@@ -23,7 +23,7 @@ from torsomap_core.tables.reader import text_lines
 from torsomap_core.tables.shape import is_filler
 from torsomap_core.tables.text import open_text
 
-_FIELD = re.compile(r'"?([A-Za-z]+)="?([\t,;]?)(.*)')
+_FIELD = re.compile(r'"?([A-Za-z ]{1,30})=[ "]*([\t,;]?)(.*)')
 _QUANTITY = re.compile(r"[-+]?([0-9]*[.,]?[0-9]+(?:e[-+]?[0-9]{1,2})?)\s*(.*)", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?:\*|[0-9]+) ")
 _TITLE_LINES = 12
@@ -34,8 +34,8 @@ _MAX_BLOCKS = 10_000
 def is_labchart_text(path: Path) -> bool:
     with open_text(path) as file:
         found = [_FIELD.match(line.strip()) for line in islice(text_lines(path, file), _TITLE_LINES)]
-    keys = {match[1] for match in found if match}
-    return "Interval" in keys and not keys.isdisjoint({"ChannelTitle", "ExcelDateTime", "TimeFormat", "Range"})
+    keys = {_key(match[1]) for match in found if match}
+    return "interval" in keys and not keys.isdisjoint({"channeltitle", "exceldatetime", "timeformat", "range"})
 
 
 def read_contents(path: Path, files: ExitStack, settings: SourceSettings, layout: Layout | None) -> Contents:
@@ -70,8 +70,8 @@ class _Block:
         values = values.rstrip(f' \n"{self.separator}') if comments else values.rstrip()
         cells = values.split(self.separator) if self.separator in values else values.split()
         if not self.n_rows:
-            described = self.fields.get("ChannelTitle") or self.fields.get("Range")
-            has_time = "TimeFormat" in self.fields and len(cells) > 1
+            described = self.fields.get("channeltitle") or self.fields.get("range")
+            has_time = "timeformat" in self.fields and len(cells) > 1
             self.n_channels = len(described) if described else len(cells) - has_time
             self.n_leading = min(max(len(cells) - self.n_channels, 0), 2)
         if len(cells) != self.n_leading + self.n_channels or not 0 < self.n_channels <= MAX_FILE_CHANNELS:
@@ -98,9 +98,9 @@ class _Block:
         self._rows.clear()
 
     def signals(self, layout: Layout | None, given_hz: float | None) -> Signals:
-        titles = self.fields.get("ChannelTitle") or [c.label for c in numbered_channels(self.n_channels, layout)]
+        titles = self.fields.get("channeltitle") or [c.label for c in numbered_channels(self.n_channels, layout)]
         channels = tuple(FileChannel(title, self._unit(index)) for index, title in enumerate(titles))
-        interval = _QUANTITY.fullmatch(self._first("Interval"))
+        interval = _QUANTITY.fullmatch(self._first("interval"))
         interval_s = float(interval[1].replace(",", ".")) * (seconds_per(interval[2]) or 0) if interval else 0
         read = matrix_reader(self.spool, self.offset, np.float64, self.n_channels)
         rate_hz = round(1 / interval_s, 6) if interval_s else None
@@ -110,11 +110,11 @@ class _Block:
 
     def start_s(self) -> float | None:
         """``ExcelDateTime`` is in days. Unless it has the digits for a millisecond, it cannot time a pause."""
-        text = self._first("ExcelDateTime").replace(",", ".")
+        text = self._first("exceldatetime").replace(",", ".")
         days = parse_number(text)
         if days is None or len(re.sub(r"\D", "", text.lower().partition("e")[0])) < 13:
             return None
-        is_from_block = self._first("TimeFormat") == "StartOfBlock" and self.times
+        is_from_block = self._first("timeformat") == "StartOfBlock" and self.times
         return days * 86400 + (float(self.times[0][0]) if is_from_block else 0)
 
     def _first(self, key: str) -> str:
@@ -122,7 +122,7 @@ class _Block:
 
     def _unit(self, index: int) -> str:
         """That of the channel's conversion if it has one, or else of its range."""
-        name, span = ("".join(self.fields.get(key, [])[index : index + 1]) for key in ("UnitName", "Range"))
+        name, span = ("".join(self.fields.get(key, [])[index : index + 1]) for key in ("unitname", "range"))
         return name if name not in ("", "*") else found[2] if (found := _QUANTITY.fullmatch(span)) else ""
 
     def _parse(self, number: int, cell: str) -> float:
@@ -131,6 +131,10 @@ class _Block:
         if value is None and (value := parse_clock(cell)) is None:
             raise InputError(f"{self.path}, line {number}: {cell[:40]!r} is not a number. Export it again.")
         return value
+
+
+def _key(name: str) -> str:
+    return name.replace(" ", "").lower()
 
 
 def _read_blocks(path: Path, spool: ByteFile) -> Iterator[_Block]:
@@ -144,7 +148,7 @@ def _read_blocks(path: Path, spool: ByteFile) -> Iterator[_Block]:
                     block = _Block(path, spool, spool.size)
                 block.separator = found[2] or block.separator
                 cells = found[3].rstrip(block.separator).split(block.separator)
-                block.fields[found[1]] = [cell.strip(' "') for cell in cells] if found[3] else []
+                block.fields[_key(found[1])] = [cell.strip(' "') for cell in cells] if found[3] else []
             elif block.fields and not is_filler(line):
                 block.add_row(number, line)
     if block.n_rows:

@@ -39,7 +39,7 @@ def initials(labels, layout=None, **options):
         ("D1,D2,D3,C1,C6", {}, "eeeee"),
         ("RA-Ref,LA-Ref,V1-Ref", {}, "eee"),
         ("I,V1,CS 1-2,CS9-10,HIS D,HISp,HRA,RVa d,ABL D,Map 1-2,Lasso 3-4,RA 1-2,CS3", {}, "dd" + "o" * 11),
-        ("II,CS1,CS2,CS5,T 1-2", {}, "doooo"),
+        ("II,CS1,CS2,CS5,T 1-2,CS3-CS4", {}, "dooooo"),
         ("II,CS5,RV4", {}, "ddd"),
         ("A1-1,A1-2,LV1,RV1", {}, "eeee"),
         ("UNI 01,BIP 01,AUX 1-1,TRIGGERS,COUNTER,Sample Index,Time,Chest belt", {}, "edosssso"),

@@ -7,6 +7,7 @@ import tracemalloc
 import h5py
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.acquisition.files import lab_files
@@ -94,8 +95,9 @@ def test_other_structures_are_refused_by_name(tmp_path, variables, cause):
         opened(save_mat(tmp_path / "a.mat", variables), rate_hz=250, unit="uV")
 
 
-@pytest.mark.parametrize("is_headed", [True, False])
-def test_the_tables_of_openbci_and_brainflow(tmp_path, is_headed):
+@pytest.mark.parametrize("writer", ["OpenBCI", "BrainFlow", "BrainFlow through pandas"])
+def test_the_tables_of_openbci_and_brainflow(tmp_path, writer):
+    is_headed = writer == "OpenBCI"
     leads_uv = ecg_uv(8) + 20000
     others = np.vstack([np.random.default_rng(0).normal(size=(3, 2000)), np.zeros((7, 2000)), ecg_uv(3)])
     stamps_s, marks = 1.6e9 + SAMPLES // 4 * 0.016, 5 * (SAMPLES == 70)
@@ -103,6 +105,8 @@ def test_the_tables_of_openbci_and_brainflow(tmp_path, is_headed):
     headings = ["Sample Index", *labels, *["Other"] * 10, *(f"Analog Channel {n}" for n in range(3)), "Timestamp"]
     above = f"%Number of channels = 8\n%Sample Rate = 250 Hz\n{', '.join(headings)}, Marker Channel\n" * is_headed
     path = table(tmp_path / "a.txt", above, SAMPLES % 256, leads_uv, others, stamps_s, marks)
+    if "pandas" in writer:
+        pd.read_csv(path, header=None).to_csv(path)
     assert assert_holds(path, labels, leads_uv) == [(70, "5")] * is_headed
 
 

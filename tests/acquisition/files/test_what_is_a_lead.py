@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import wfdb
 
+import torsomap
+from acquisition.files.export.exporting import export_recording
 from tests.acquisition.files.lab_files import TWELVE, ecg_uv, save_mat, table, twelve_uv
 from tests.acquisition.files.recordings import load, opened
 from torsomap.methods import load_layout, typical_beat, write_layout
@@ -12,6 +14,7 @@ from torsomap_core.errors import InputError
 from torsomap_core.frames.doubts import StatedFilters
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.loading import load_settings
+from torsomap_core.settings.source import SourceSettings
 
 GIVEN = {"rate_hz": 250, "unit": "uV"}
 
@@ -147,6 +150,8 @@ def test_a_range_fitted_to_the_samples_is_no_rail_but_one_that_clips_them_is(tmp
 )
 def test_the_filters_that_a_header_states_reach_the_analysis(tmp_path, text, filters):
     assert load(edf(tmp_path / "a.edf", ecg_uv(), prefiltering=text))[0].stated_filters == filters
+    export_recording(SourceSettings(address=str(tmp_path / "a.edf")), tmp_path / "b.edf")
+    assert load(tmp_path / "b.edf")[0].stated_filters == filters
 
 
 def test_segments_with_one_label_twice_and_a_measured_rate(tmp_path):
@@ -159,6 +164,12 @@ def test_segments_with_one_label_twice_and_a_measured_rate(tmp_path):
         )
     (tmp_path / "a.hea").write_text("a/2 2 249.89 2000\np0 1000\np1 1000\n")
     info, values = load(tmp_path / "a.hea")
-    info.require_analysable()
+    assert torsomap.analyze(tmp_path / "a.hea").summary["n_beats"] == 10
     assert (info.labels, info.rate_hz) == (("ECG", "ECG #2"), 249.89)
     np.testing.assert_allclose(values, counts, atol=1e-9)
+
+
+def test_a_unit_that_makes_a_qrs_of_a_volt_is_doubted_and_can_be_mended(tmp_path):
+    path = edf(tmp_path / "a.edf", twelve_uv(), physical_dimension="mV")
+    assert "gain" in [doubt["kind"] for doubt in torsomap.analyze(path).doubts]
+    assert "gain" not in [doubt["kind"] for doubt in torsomap.analyze(path, unit="uV").doubts]
