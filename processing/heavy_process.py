@@ -91,7 +91,7 @@ class _Worker:
             [sys.executable, "-P", "-m", "processing.heavy_worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl-C is for its parent
+            process_group=0,  # Ctrl-C is for its parent
         )
         self._threads = [threading.Thread(target=task, daemon=True) for task in (self._send, self._listen)]
         for thread in self._threads:

@@ -23,6 +23,7 @@ from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
 
 _HEARTBEAT_S = 0.5
+_NICENESS = 5  # a third of another process's share: it gives way, but is not starved into looking frozen
 _MOST_FAULTS_IN_A_ROW = 3  # one beat may be odd; three are the method's fault
 
 _log = logging.getLogger(__name__)
@@ -85,6 +86,8 @@ def _job(plain: dict[str, Any]) -> Job:
 
 def main() -> None:
     logging.basicConfig(format="heart maps and dipoles: %(message)s")
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
     out, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
     os.dup2(2, 1)  # whatever a library prints must not pass for a report
 

@@ -79,13 +79,15 @@ class Tab:
         """What the browser has not been sent of these panels. Their captions are added to ``shown``."""
         plots = {}
         for card, panel in panels.items():
+            shown.setdefault(f"{card}-card", {})["caption"] = panel.caption
+            if panel.caption.reason and card not in self._placed:
+                continue  # a plot takes the browser long to make, so one with nothing to show yet is not made yet
             changes = panel.take_changes()
             if self._placed.get(card) is not panel:
                 self._placed[card] = panel
                 changes["plan"] = panel.plan
             if changes:
                 plots[card] = changes
-            shown.setdefault(f"{card}-card", {})["caption"] = panel.caption
         return plots
 
     def _failure(self, name: str, error: Exception) -> Shown:

@@ -59,6 +59,7 @@ class Tab:
 @pytest.fixture
 def tab(nodes):
     with closing(Feed(nodes.bus)) as feed:
+        feed.drain = lambda: None  # or the nodes' heartbeats would overwrite the status that a test gives
         yield Tab(feed)
 
 

@@ -1,7 +1,6 @@
 """Evenly spread directions from a subdivided octahedron, and the square that the octahedron unfolds into."""
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
@@ -24,6 +23,8 @@ def subdivided_octahedron(n_cuts: int) -> Mesh:
         azimuth = 2 * np.pi * np.arange(n_points) / n_points
         rings.append(_direction(np.full(n_points, _QUARTER_TURN * ring / n_cuts), azimuth))
     points = np.vstack(rings).round(15) + 0.0
+    from scipy.spatial import ConvexHull  # slow to load, and only a mesh needs it
+
     faces = ConvexHull(points).simplices.astype(np.int64)
     inwards = np.linalg.det(points[faces]) < 0
     faces[inwards] = faces[inwards, ::-1]
