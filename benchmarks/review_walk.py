@@ -48,6 +48,17 @@ def walk(page: Page, folder: Path, look: Callable[[str], object]) -> None:
     *_, amplitude_uv, unit = page.inner_text("#verdict-value").split()
     assert unit == "µV" and abs(float(amplitude_uv) - before["late_uv"][third]) <= 0.5
 
+    span = "(axis) => plotsByCard.get('late_curve').plot[`${axis}_range`].span"
+    assert page.evaluate(span, "y") > 2 * before["late_uv"][third]  # the scale has followed the beats
+    whole_ms = page.evaluate(span, "x")
+    ink(page, "late_curve")
+    page.hover("#late_curve-card .plot")
+    page.mouse.wheel(0, -200)
+    page.wait_for_selector("#late_curve-card[data-zoomed]")
+    assert page.evaluate(span, "x") < whole_ms
+    page.dblclick("#late_curve-card .plot")
+    assert page.evaluate(span, "x") == whole_ms
+
     page.click("#callipers")
     expect(page.locator("#callipers")).to_have_attribute("aria-pressed", "true")
     drag(page, "paper", (150, 120), (150 + 25 * 96 / 25.4, 120))  # 25 mm

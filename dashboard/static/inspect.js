@@ -37,8 +37,8 @@ function repaint({made, picture}) {
 function frameAgain({made, whole, zoomed}) {
   for (const [name, [low, high]] of Object.entries(whole)) {
     const [start, end] = zoomed[name] ?? [low, high], range = made.plot[`${name}_range`];
-    const bounds = [Math.min(low, start), Math.max(high, end)];
-    if (`${[start, end, bounds]}` !== `${[range.start, range.end, range.bounds]}`) range.setv({start, end, bounds});
+    range.bounds = [Math.min(low, start), Math.max(high, end)];  // first, or the old ones would clamp the new range
+    range.setv({start, end});
   }
 }
 

@@ -7,13 +7,15 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+from dashboard.server import PageServer
 from tests.dashboard.pages import clipped
-from tests.support import announced, invoke
-from tests.torsomap.conftest import start  # noqa: F401
+from tests.support import invoke
 from torsomap.review.first_analysis import results_of
+from torsomap.review.offer import serve_replay
 from torsomap.review.reviewing import Review
 from torsomap.review.serving import review_server, serve_review
 from torsomap.review.stored import StoredRun
+from torsomap_core.bus.address import free_address
 from torsomap_core.errors import InputError
 from torsomap_core.settings.dashboard import DashboardSettings
 from torsomap_core.settings.settings import Settings
@@ -72,17 +74,26 @@ def test_a_recording_is_analysed_once_and_a_folder_keeps_its_settings(folder, tm
         invoke("review", "nowhere")
 
 
-def test_a_replay_that_ends_stays_for_its_page_and_offers_its_review(original, tmp_path, page, start):  # noqa: F811
-    from playwright.sync_api import expect
-
-    page.set_viewport_size({"width": 800, "height": 600})
-    recording = original / "data" / "recording.bdf"
-    run = start("run", recording, "--start=2", "--stop=10", "--port=0", "--no-browser", cwd=tmp_path)
-    page.goto(announced(run)["Dashboard"] + "#components")
-    page.click("#review")
-    page.wait_for_url("**/review")
-    expect(page.locator("#source-detail")).to_contain_text("0:08")
-    assert (tmp_path / "recording-results" / "summary.json").exists() and run.poll() is None
-    page.goto("about:blank")
-    said, complaints = run.communicate()
-    assert run.returncode == 0 and "offers the review" in said and "Traceback" not in complaints
+@pytest.mark.parametrize("watched", [True, False])
+def test_a_replay_that_ends_stays_for_an_open_page_and_offers_its_review(
+    original, tmp_path, monkeypatch, page, watched
+):
+    monkeypatch.chdir(tmp_path)
+    bus = {"acquisition": free_address(), "processing": free_address()}
+    settings = Settings(source={"address": str(original / "data" / "recording.bdf"), "stop_s": 4}, bus=bus)
+    server = PageServer(DashboardSettings(port=0))
+    ended, stop, stayed = threading.Event(), threading.Event(), threading.Event()
+    thread = threading.Thread(target=serve_replay, args=(server, settings, None, ended, stop, stayed.set), daemon=True)
+    thread.start()
+    if watched:
+        page.goto(server.url)
+        page.wait_for_function("sent.offer?.hidden")
+    ended.set()
+    if watched:
+        page.click("#review")
+        page.wait_for_selector("#source-detail:has-text('0:04')")
+        assert page.url.endswith("/review") and not stop.is_set()
+        monkeypatch.setattr("torsomap.review.offer.LAST_TAB_S", 0)
+        page.goto("about:blank")
+    thread.join()
+    assert stayed.is_set() == (tmp_path / "recording-results" / "summary.json").exists() == watched

@@ -19,7 +19,7 @@ from torsomap_core.settings.settings import Settings
 if TYPE_CHECKING:
     from torsomap.review.reviewing import Review
 
-LAST_TAB_S = 5.0  # time for a tab to load again, or to go over to the review
+LAST_TAB_S = 15.0  # for a tab to load again, or to go over to the review, on a busy machine
 
 
 class _AbandonedError(Exception):

@@ -19,7 +19,7 @@ def run_tiles(desk: Desk) -> Shown:
         f"{info.n_leads} leads",
         f"{info.rate_hz:g} Hz",
         clock(run.span_s[1] - run.span_s[0]),
-        run.particulars.date[:10],
+        run.particulars.date[:10].replace("-", "\N{NON-BREAKING HYPHEN}"),
     ]
     shown = tile("source", run.name, " · ".join(filter(None, facts)))
     shown["source-value"]["title"] = str(run.recording_path or "")
