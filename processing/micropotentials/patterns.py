@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from processing.micropotentials.alignment import stretch
 from processing.micropotentials.breathing import Breathing
@@ -20,6 +19,7 @@ _MOST_PATTERNS = 2
 _FEWEST_BEATS = 2
 _LEAST_Z = 5.0  # to count an earlier beat in: chance over all delays is about 1 in 100,000
 _NEARBY_MS = 8
+_TINY = 1e-12  # the energy of a pattern that noise has left nothing of
 _CLEAR_EXCESS = 2.5  # from here on, one beat's departure finds the same in another
 
 
@@ -55,15 +55,15 @@ class Pattern:
     def find(self, residuals: Residuals, beats: Integers) -> list[Match]:
         """The likeliest delay in each of these beats."""
         gains, z = self._search(residuals, beats)
-        matches = []
-        for beat, gain, course in zip(beats, gains, z, strict=True):
-            at = 1 + int(course[1:-1].argmax())
-            before, peak, after = course[at - 1 : at + 2].tolist()
-            fraction = (after - before) / (2 * (2 * peak - before - after)) if peak > max(before, after) else 0.0
-            first = self.first - self._reach + at + fraction
-            spread = max(self._spread[at], self._misfit(residuals, beat, first, gain[at]))
-            matches.append(Match(first, float(gain[at]), float(peak / spread)))
-        return matches
+        rows, at = np.arange(len(beats)), 1 + z[:, 1:-1].argmax(axis=1)
+        before, peak, after = (z[rows, at + step].astype(float) for step in (-1, 0, 1))
+        fractions = np.zeros(len(beats))
+        np.divide(
+            after - before, 2 * (2 * peak - before - after), out=fractions, where=peak > np.maximum(before, after)
+        )
+        firsts, gains = self.first - self._reach + at + fractions, gains[rows, at]
+        spreads = np.maximum(self._spread[at], self._misfits(residuals, beats, firsts, gains))
+        return list(map(Match, firsts.tolist(), gains.tolist(), (peak / spreads).tolist()))
 
     def placed(self, match: Match) -> Floats:
         """``(n_channels, n_columns)``: the pattern as this beat holds it."""
@@ -73,23 +73,23 @@ class Pattern:
     def _search(self, residuals: Residuals, beats: Integers) -> tuple[Floats, Floats]:
         """The fitted gain and its z for noise alone, both ``(n_beats, n_delays)``."""
         first, width = self.first - self._reach, self.rows.shape[1]
-        precision = _cut(residuals.trust[beats], first, width + 2 * self._reach) / residuals.noise[beats, None, None]
-        weighted = precision * _cut(residuals.rows[beats], first, width + 2 * self._reach)
+        trust, rows = (_cut(each, first, width + 2 * self._reach)[beats] for each in (residuals.trust, residuals.rows))
         along, energy = (
-            np.einsum("bwdw->bd", sliding_window_view(pattern.T @ values, width, axis=2))
-            for pattern, values in ((self.rows, weighted), (self.rows**2, precision))
+            _along_diagonals(pattern.T @ values) / residuals.noise[beats, None]
+            for pattern, values in ((self.rows, trust * rows), (self.rows**2, trust))
         )
         energy = np.maximum(energy, np.finfo(np.float32).tiny)
         return along / energy, along / np.sqrt(energy * self._axis.per_dof)
 
-    def _misfit(self, residuals: Residuals, beat: int, first: float, gain: float) -> float:
+    def _misfits(self, residuals: Residuals, beats: Integers, firsts: Floats, gains: Floats) -> Floats:
         """What the pattern leaves along its own map, in standard deviations: a noise burst fits only by chance."""
-        span = round(first), self.rows.shape[1]
-        left = (stretch(residuals.rows[beat], first, span[1]) - gain * self.rows) * np.sqrt(
-            _cut(residuals.trust[beat], *span) / residuals.noise[beat]
-        )
+        width, places = self.rows.shape[1], list(zip(beats.tolist(), firsts.tolist(), strict=True))
+        left = np.array([stretch(residuals.rows[beat], first, width) for beat, first in places])
+        left -= gains[:, None, None] * self.rows
+        left *= np.sqrt([_cut(residuals.trust[beat], round(first), width) for beat, first in places])
         energies = np.sum(self.rows**2, axis=0)
-        return float(np.sqrt(np.sum((self.rows.T @ left) ** 2 @ energies) / energies.sum() ** 2))
+        along = np.sum(self.rows @ self.rows.T @ left * left, axis=1) @ energies
+        return np.asarray(np.sqrt(np.maximum(along, 0) / residuals.noise[beats]) / max(energies.sum(), _TINY))
 
 
 def find_patterns(
@@ -155,8 +155,20 @@ def _average(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float]) -
     return Pattern(mean * ratios / (1 + ratios), first, members, usual)
 
 
+def _along_diagonals(products: Floats) -> Floats:
+    """``(n_beats, width, n)`` to ``(n_beats, n - width + 1)``: the sum over the pattern's columns at each delay."""
+    n_beats, width, n = products.shape
+    beat_step, row_step, step = products.strides
+    skewed = np.ndarray(
+        (n_beats, width, n - width + 1), products.dtype, products, 0, (beat_step, row_step + step, step)
+    )
+    return np.asarray(np.ones(width, products.dtype) @ skewed)
+
+
 def _cut(rows: Floats, first: int, length: int) -> Floats:
     """Columns of the last axis, and zero beyond its ends."""
+    if 0 <= first <= rows.shape[-1] - length:
+        return rows[..., first : first + length]
     cut = np.zeros((*rows.shape[:-1], length), dtype=rows.dtype)
     start, stop = max(first, 0), min(first + length, rows.shape[-1])
     cut[..., start - first : stop - first] = rows[..., start:stop]

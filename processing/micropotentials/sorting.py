@@ -19,8 +19,8 @@ def sort_beats(
     """The usual beat among ``(n_beats, n_channels, n_columns)`` bodies, which of them made it, and the patterns."""
 
     def against(members: Flags) -> tuple[UsualBeat, Residuals]:
-        usual = UsualBeat(bodies[members], prior, axis)
-        return usual, usual.residuals(bodies)
+        usual = UsualBeat(bodies, members, prior, axis)
+        return usual, usual.kept
 
     plain, parted = np.ones(len(bodies), dtype=bool), None
     usual, residuals = against(plain)

@@ -9,7 +9,7 @@ from processing.micropotentials.denoising import denoised
 from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
 from processing.micropotentials.recent_beats import Axis
 from processing.micropotentials.variation import Variation
-from torsomap_core.arrays import Floats
+from torsomap_core.arrays import Flags, Floats
 
 WINDOW_MS = 30
 SEARCH_END_MS = 60  # after the QRS offset, for a window's middle
@@ -39,9 +39,13 @@ class Residuals:
 
 
 class UsualBeat:
-    """The mean of ``(n_beats, n_channels, n_columns)`` bodies, two or more, in the channels of a spatial filter."""
+    """The mean of ``(n_beats, n_channels, n_columns)`` bodies, in the channels of a spatial filter.
 
-    def __init__(self, bodies: Floats, prior: Floats, axis: Axis) -> None:
+    Only the ``plain`` ones, two or more, make it. ``kept`` holds the residuals of all.
+    """
+
+    def __init__(self, kept: Floats, plain: Flags, prior: Floats, axis: Axis) -> None:
+        bodies = kept if plain.all() else kept[plain]
         self.prior, self.axis = prior, axis
         self.shares = shrinkage(prior, FAINT_ENERGY).astype(np.float32)
         self.quiet = slice(axis.offset + axis.columns(_QUIET_MS), None)
@@ -55,30 +59,41 @@ class UsualBeat:
         self.mean_noise = float(1 / precisions.sum())
         self.beat_noise = len(bodies) * self.mean_noise
         self.clean = denoised(self.mean, self.mean_noise, prior, axis)
-        differences = bodies - self.mean
-        self.variation = Variation(self.clean, differences, self.beat_noise, axis)
+        differences = kept - self.mean
+        self.variation = Variation(
+            self.clean, differences if plain.all() else differences[plain], self.beat_noise, axis
+        )
 
         power = smoothed(self.clean**2, axis.columns(WINDOW_MS / 2))
         total = power.sum(axis=0)
         self._strong = np.flatnonzero(total >= _STRONG_SHARE * total.max())
         self._ceiling = (_VARYING_SHARE * (power + np.outer(prior, total)) / 2).astype(np.float32)
-        left = np.tensordot(self.weights, self.variation.unexplained(differences) ** 2, 1)
+        rows, weights = self.variation.unexplained(differences), np.zeros(len(kept), np.float32)
+        squares, weights[plain] = rows * rows, self.weights
+        left = np.tensordot(weights, squares, 1)
         typical = np.median(smoothed(left[:, self._strong], axis.columns(WINDOW_MS / 2)), axis=1)
         self._varying = np.maximum(typical - left[:, self.quiet].mean(axis=1), 0) * len(bodies) / (len(bodies) - 1)
+        self.kept = self._weighed(rows, squares)
 
     def residuals(self, bodies: Floats) -> Residuals:
         rows = self.variation.unexplained(bodies - self.mean)
-        noise, power = self._noise(rows), rows * rows
+        return self._weighed(rows, rows * rows)
+
+    def _weighed(self, rows: Floats, power: Floats) -> Residuals:
+        """It spends ``power``, the squares of ``rows``."""
+        pooled = self.shares @ power
+        noise = np.maximum(pooled[:, self.quiet].mean(axis=1) / self.shares.sum(), _TINY, dtype=np.float32)
         # A beat at the end of a deep breath differs more all through its QRS, and is allowed more everywhere.
-        course = smoothed(self.shares @ power[..., self._strong], self.axis.columns(WINDOW_MS / 2))
+        course = smoothed(pooled[:, self._strong], self.axis.columns(WINDOW_MS / 2))
         own = np.median(course, axis=1) / (self.shares @ self._varying + self.shares.sum() * noise)
         varying = np.maximum(own, 1)[:, None] * (self._varying + noise[:, None]) - noise[:, None]
         # Variation far under the noise is mostly the error of its own estimate, and is not enlarged.
         varying *= 1 + (_VARYING_OVER_TYPICAL - 1) * varying / (varying + noise[:, None])
-        allowed = np.minimum(self._ceiling, varying[..., None])
-        trust = noise[:, None, None] / (noise[:, None, None] + allowed)
+        trust = np.minimum(self._ceiling, varying[..., None])
+        trust += noise[:, None, None]
+        np.divide(noise[:, None, None], trust, out=trust)
         width = self.axis.columns(WINDOW_MS)
-        level = smoothed(self.shares @ (power * trust), width) / noise[:, None]
+        level = smoothed(self.shares @ np.multiply(power, trust, out=power), width) / noise[:, None]
         excess = np.zeros_like(level)
         excess[:, self.searched] = (level[:, self.searched] - self.shares.sum()) * width / self.axis.per_dof
         return Residuals(rows, noise, trust, excess / self.least_energy)

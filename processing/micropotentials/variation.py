@@ -26,7 +26,7 @@ class Variation:
         self._maps = np.linalg.eigh((clean @ clean.T).astype(np.float64))[1][:, ::-1].astype(np.float32)
         courses = self._maps[:, :_N_COURSES].T @ clean
         self._courses = np.linalg.qr(np.vstack([courses, np.gradient(courses, axis=1)]).T)[0]
-        sizes = self._maps.T @ differences @ self._courses
+        sizes = self._maps.T @ self._along_courses(differences)
         excess = np.maximum(np.sum(sizes**2, axis=0) / ((n_beats - 1) * noise * axis.per_dof) - 1, 0)
         typical = np.maximum(np.median(excess, axis=0) - np.sqrt(2 / (n_beats - 1)), 0)
         excess = np.minimum(excess, _MOST_OVER_MEDIAN * typical)
@@ -44,7 +44,9 @@ class Variation:
 
     def unexplained(self, differences: Floats) -> Floats:
         sizes = differences.reshape(len(differences), -1) @ self._changes.T @ self._to_sizes
-        return np.asarray(self._without_courses(differences) - (sizes @ self._changes).reshape(differences.shape))
+        left = self._without_courses(differences)
+        left -= (sizes @ self._changes).reshape(differences.shape)
+        return left
 
     def kept_share(self, examples: Floats, columns: slice) -> Floats:
         """``(n,)``: the share of its energy that the fit leaves to a source among these columns, for each map."""
@@ -54,5 +56,9 @@ class Variation:
         return np.asarray(np.maximum(1 - lost, _LEAST_KEPT))
 
     def _without_courses(self, rows: Floats) -> Floats:
-        sizes = self._maps @ (self._taken * (self._maps.T @ (rows @ self._courses)))
-        return np.asarray(rows - sizes @ self._courses.T)
+        sizes = self._maps @ (self._taken * (self._maps.T @ self._along_courses(rows)))
+        taken = (sizes.reshape(-1, sizes.shape[-1]) @ self._courses.T).reshape(rows.shape)
+        return np.asarray(np.subtract(rows, taken, out=taken))
+
+    def _along_courses(self, rows: Floats) -> Floats:
+        return np.asarray(rows.reshape(-1, rows.shape[-1]) @ self._courses).reshape(*rows.shape[:-1], -1)
