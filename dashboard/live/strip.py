@@ -8,8 +8,7 @@ from dashboard.figures.display import particulars_text, source_name
 from dashboard.figures.panel import clock_text, figure_text, sentence
 from dashboard.figures.recurring import recurring_title
 from dashboard.live.feed import Feed
-from dashboard.live.tiles import Shown as Shown
-from dashboard.live.tiles import average_tile, no_verdict_tile, tile, verdict_tile
+from dashboard.live.tiles import Shown, average_tile, no_verdict_tile, tile, verdict_tile
 from dashboard.state.history import History
 from torsomap_core.frames.beats import BeatKind, LeadState, Samples
 from torsomap_core.frames.micropotentials import BeatResult

@@ -17,7 +17,7 @@ from bokeh.model import DataModel
 
 from dashboard.figures.packet import pack
 from dashboard.figures.panel import Panel
-from dashboard.live.strip import Shown
+from dashboard.live.tiles import Shown
 from dashboard.templating import template
 
 TICK_MS = 40
