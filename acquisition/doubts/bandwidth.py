@@ -13,9 +13,12 @@ from torsomap_core.frames.stream import StreamInfo
 
 HARMLESS_HZ = 200  # late potentials have little above this
 NEEDED_HZ = 85  # under this, most of a late potential may be gone
+ABSENCE_HZ = 130  # under this, so may most of a brief spike
 LOW_BAND_HZ, HIGH_BAND_HZ = (40, 80), (270, 330)
 # The noise's fall from the low band to the high one. Unfiltered PTB records fall by up to 15 dB.
 PLAIN_FALL_DB, FALL_DB, RELEASE_DB = 27, 19, 17
+# A gentle filter makes it fall less, but on and on, to under what skin and an amplifier give: PTB has 0.002 or more.
+GENTLE_FALL_DB, STILL_FALLING_DB, HUSHED_UV2_PER_HZ = 12, 3, 6e-4
 LOUDEST_UV2_PER_HZ = 0.2  # more in the low band is a tense muscle or motion, whose own spectrum is steep
 FAINTEST_UV2_PER_HZ = 1e-4  # less is no noise at all
 _AFTER_QRS_MS = (45, 185)
@@ -37,6 +40,7 @@ class Bandwidth:
         self._frequencies_hz = np.arange(30, top_hz + 1, 10.0)
         self._low = (self._frequencies_hz >= LOW_BAND_HZ[0]) & (self._frequencies_hz <= LOW_BAND_HZ[1])
         self._high = self._frequencies_hz >= top_hz * HIGH_BAND_HZ[0] / HIGH_BAND_HZ[1]
+        self._midway = np.abs(self._frequencies_hz / top_hz - 0.5) < 0.1
         step_uv = float(np.median([abs(lead.scale) if lead.rails else 0 for lead in info.leads]))
         self._rounding_uv2_per_hz = step_uv**2 / 6 / info.rate_hz  # it is added after any filter
 
@@ -70,6 +74,9 @@ class Bandwidth:
         if cut_hz < NEEDED_HZ:
             spoilt += (Finding.BEAT_PRESENT, Finding.BEAT_ABSENT)
             effect = "removes late potentials and draws the QRS out, so they are not judged"
+        elif cut_hz < ABSENCE_HZ:
+            spoilt += (Finding.BEAT_ABSENT,)
+            effect = "may hide a late potential and draws the QRS out, so none is ruled out and no criteria apply"
         else:
             effect = "draws the QRS out, so the standard criteria are not applied, and it raises the detectable size"
         return [Doubt(DoubtKind.LOW_PASS, "low-pass filter", f"{cause}. That {effect}. {_REMEDY}", withholds=spoilt)]
@@ -79,6 +86,9 @@ class Bandwidth:
         low, high = float(density[self._low].mean()), float(middle(density[self._high]))
         fall_db = 10 * np.log10(min(low, LOUDEST_UV2_PER_HZ) / high)
         needed_db = RELEASE_DB if self._found_hz else FALL_DB if len(self._spectra) >= _FEW_SPECTRA else PLAIN_FALL_DB
+        midway = float(density[self._midway].mean())
+        if high < HUSHED_UV2_PER_HZ and 10 * np.log10(midway / high) > STILL_FALLING_DB:
+            needed_db -= FALL_DB - GENTLE_FALL_DB
         if fall_db < needed_db or low < FAINTEST_UV2_PER_HZ:
             self._found_hz = None
             return

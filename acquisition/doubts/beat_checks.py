@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from acquisition.conditioning.leads import Leads
-from acquisition.doubts.bandwidth import Bandwidth
+from acquisition.doubts.bandwidth import NEEDED_HZ, Bandwidth
 from acquisition.doubts.plausibility import Plausibility
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.stream import StreamInfo
@@ -30,7 +30,8 @@ class BeatChecks:
         self._plausibility.learn(beat)
         if self._minds_filters:
             self._bandwidth.learn(beat)
-            self._look_for_notches(beat)
+            if (self._bandwidth.low_pass_hz or np.inf) >= NEEDED_HZ:  # or its own ringing would be fitted
+                self._look_for_notches(beat)
         self._publish()
         flaw = beat.flaw or self._plausibility.suspicion
         if n_notches_undone != len(self._leads.notches.notches):

@@ -18,12 +18,13 @@ def allow_for_low_pass(result: BeatResult, low_pass_hz: float | None, settings: 
     late = replace(
         late,
         detectable_uv=smallest_uv,
-        detectable_tail_uv=None,  # a tail is not reported behind a low-pass
+        detectable_tail_uv=late.detectable_tail_uv and late.detectable_tail_uv * factor,
         detectable_inside_uv=late.detectable_inside_uv and late.detectable_inside_uv * factor,
     )
     if late.verdict is Verdict.ABSENT and smallest_uv > max(settings.absent_needs_uv, settings.smallest_late_uv):
         reason = f"behind the low-pass, only {smallest_uv:.0f} uV or more would have shown"
         late = replace(late, verdict=Verdict.INDETERMINATE, reason=reason)
     elif late.verdict is Verdict.ABSENT:
-        late = replace(late, reason=f"nothing stands out under {low_pass_hz:g} Hz, and {smallest_uv:.1f} uV would have")
+        reason = f"nothing of {smallest_uv:.1f} uV after the QRS; a steady tail cannot be judged behind the low-pass"
+        late = replace(late, reason=reason)
     return replace(result, late=late)
