@@ -37,12 +37,14 @@ def ends_in_a_slur(usual: QrsFigures, raw_xyz_uv: Floats, per_ms: float) -> bool
 
     ``raw_xyz_uv`` is ``(3, n_samples)`` unfiltered, on the samples of ``usual.magnitude_uv``.
     """
+    if not usual.fqrs_ms > WIDE_QRS_MS:
+        return False
     end, n_terminal, n_after = (round(ms * per_ms) for ms in (usual.offset_ms, TERMINAL_MS, _ST_MS))
     lags = np.arange(-n_terminal, n_after)
     around_uv = raw_xyz_uv.take(end + lags, axis=1, mode="clip")
     slope, level = np.polyfit(lags[n_terminal:], around_uv[:, n_terminal:].T, 1)
     off_st_uv = (around_uv - level[:, None] - np.outer(slope, lags))[:, :n_terminal]
-    return bool(usual.fqrs_ms > WIDE_QRS_MS and np.sqrt(np.sum(off_st_uv**2) / n_terminal) > _SLUR_UV)
+    return bool(np.sqrt(np.sum(off_st_uv**2) / n_terminal) > _SLUR_UV)
 
 
 def judge_tail(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
