@@ -66,4 +66,4 @@ def filter_rows(sections: Floats, rows: Floats, state: Floats) -> tuple[Floats, 
         block[:, n_states:] = rows[:, start:stop]
         np.matmul(block, _step_for_rows(section_bytes, stop - start, dtype), out=given[:, start : stop + n_states])
         taken[:, :n_states] = given[:, stop : stop + n_states]
-    return given[:, :n_samples], taken[:, :n_states].reshape(n_rows, len(sections), 2).transpose(1, 0, 2)
+    return np.asarray(given[:, :n_samples]), taken[:, :n_states].reshape(n_rows, len(sections), 2).transpose(1, 0, 2)

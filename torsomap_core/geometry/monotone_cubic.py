@@ -24,7 +24,7 @@ class MonotoneCubic:
     def __call__(self, places: ArrayLike) -> Floats:
         """``(..., n_curves)`` for places of any shape."""
         piece = np.searchsorted(self._knots[1:-1], places, side="right")
-        along = np.asarray(places - self._knots[piece])[..., None]
+        along = np.asarray(np.asarray(places) - self._knots[piece])[..., None]
         cubic, square, linear, constant = self._coefficients.take(piece, axis=1)
         return np.asarray(((cubic * along + square) * along + linear) * along + constant)
 
