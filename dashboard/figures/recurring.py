@@ -98,7 +98,7 @@ class Delays(Panel):
             line_color=colours,
         )
         if not self._against_rr:
-            pairs = np.flatnonzero(carries[1:] & carries[:-1])[:, None] + [0, 1]
+            pairs = np.flatnonzero(carries[1:] & carries[:-1])[:, None] + np.arange(2)
             self._runs.set(xs=places[pairs], ys=delays_ms[pairs])
         self.caption = Caption(note="▲ with it · ● without")
 

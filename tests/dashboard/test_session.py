@@ -229,6 +229,7 @@ def test_the_history_forgets_old_beats(mapped_frames):
 
 def test_a_failing_or_silent_node_is_named_and_the_source_is_not_blamed(tab, mapped_frames, monkeypatch):
     alarm = "Conditioning keeps failing."
+    monkeypatch.setattr(tab.feed, "drain", lambda: None)  # the scripted node's own heartbeat has no alarm
     tab.give(*mapped_frames, AcquisitionStatus(0, 0, 0, False, LinkHealth(), RecorderStatus(), alarm=alarm))
     monkeypatch.setattr(tab.feed, "silence_s", lambda frame_type: 0 if frame_type is AcquisitionStatus else 9)
     tab.tick()
@@ -243,7 +244,8 @@ def test_any_declared_measure_can_be_followed(tab, mapped_frames):
     assert re.search(r"median \d{3}\sms", json.dumps(tab.shown, ensure_ascii=False))
 
 
-def test_a_beat_without_one_does_not_speak_for_an_average_that_has_one(tab, mapped_frames):
+def test_a_beat_without_one_does_not_speak_for_an_average_that_has_one(tab, mapped_frames, monkeypatch):
+    monkeypatch.setattr(tab.feed, "silence_s", lambda frame_type: 0)  # however slow the machine
     last = {type(frame): frame for frame in mapped_frames}
     result, burden = last[BeatResult], last[Burden]
     tab.give(*mapped_frames, Recurrences(0, ()))
