@@ -112,7 +112,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all by default")
     parser.add_argument("--release", default="427abf0", help="a commit of this repository")
     parser.add_argument("--repeats", type=int, default=1, help="the figures are medians of this many rounds")
-    parser.add_argument("--seconds", type=float, default=40, help="of each live run")
+    parser.add_argument("--seconds", type=float, default=50, help="of each live run")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the recording between runs")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - parts.keys():

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import accumulate
 
 import numpy as np
 
@@ -102,7 +103,8 @@ class Arrangement:
             factors[move.row] *= move.factor
         else:
             column = precision[move.row]
-            precision = precision - np.outer(column, column) / column[move.row]
+            precision = np.outer(column, column / -column[move.row])
+            precision += self.precision
             precision[move.row, move.row] += 1e-9  # keeps the lead's residual finite
             used[move.row] = False
         return replace(self, precision=precision, order=order, factors=factors, used=used)
@@ -119,7 +121,8 @@ def rearrange(start: Arrangement) -> Arrangement:
         moves.append(move)
         current = current.after(move)
     while moves:
-        without = [start.after_all(moves[:at] + moves[at + 1 :]) for at in range(len(moves))]
+        earlier = accumulate(moves[:-1], Arrangement.after, initial=start)
+        without = [before.after_all(moves[at + 1 :]) for at, before in enumerate(earlier)]
         reached = current.roughness(current.whitener)
         margins = [
             other.roughness(current.whitener) - reached - _evidence_needed(move, current)
@@ -143,10 +146,12 @@ def _best_move(current: Arrangement) -> Move | None:
     before = current.roughness(current.whitener)
 
     def worth(move: Move) -> float:
+        if not move.pairs and move.factor is None:  # what leaving a lead out removes is its own misfit
+            return float(current.misfits[move.row]) * _LEFT_OUT_WORTH
         removed = before - current.after(move).roughness(current.whitener)
         if move.pairs or move.factor == -1:
             return removed - _PAIR_EVIDENCE / 5 * max(len(move.pairs) - 1, 0)
-        return removed * (_LEFT_OUT_WORTH if move.factor is None else _SCALED_WORTH)
+        return removed * _SCALED_WORTH
 
     moves = [*single_moves(maps, current.precision), *exchanges(maps, current.precision)]
     best = max((move for move in moves if current.used[move.rows].all()), key=worth, default=None)
