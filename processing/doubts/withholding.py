@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from torsomap_core.doubts import withholding
 from torsomap_core.frames.doubts import Doubt, Finding
-from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Saecg, Verdict
 
 _FINDING_OF = {Verdict.PRESENT: Finding.BEAT_PRESENT, Verdict.ABSENT: Finding.BEAT_ABSENT}
 _KEPT_OF_AVERAGE = ("first_sample", "n_beats", "leads", "highpass_hz", "number", "start_s", "stop_s", "ended")
@@ -17,7 +17,7 @@ def withhold_from_beat(result: BeatResult, doubts: tuple[Doubt, ...]) -> BeatRes
     late, spoilt_figures = result.late, withholding(doubts, Finding.BEAT_FIGURES)
     if withholding(doubts, Finding.SITE):
         late = replace(late, site_mm=None, site_radius_mm=None, site_name="")
-    doubt = spoilt_figures if late.verdict is Verdict.PRESENT and late.form is LateForm.TAIL else None
+    doubt = spoilt_figures if late.by_criteria else None
     if late.verdict in _FINDING_OF:
         doubt = withholding(doubts, _FINDING_OF[late.verdict]) or doubt
     else:  # the doubt says more than "still learning" does, and the estimates are no sounder than a verdict

@@ -15,7 +15,8 @@ from torsomap_core.frames.micropotentials import QrsFigures
 
 _QUIET_MS = 70  # at the end of the body
 _GAIN_MS = 20
-_GAIN_SD = 0.4  # how far a part of the QRS may grow or shrink beforehand: wide enough to let a tail drop out
+_GAIN_SD = 0.4  # how far a part of the QRS is expected to grow or shrink
+_DROPPED_SHARE = 0.6  # a part that has clearly lost more than this has dropped out whole, as a tail does
 _USUAL_MARGIN_SD = 0.5  # the end point's level already keeps the usual beat's noise out
 _OWN_MARGIN_SD = 3.0  # energy that the usual beat lacks is believed from here on
 _FADING_MS = 8  # after the QRS offset, by when a normal QRS has died away
@@ -68,7 +69,8 @@ def estimate(
 
     left, width = own.rows / scales - expected, axis.columns(_GAIN_MS)
     along, energy = smoothed(np.array([np.sum(expected * left, axis=0), np.sum(expected**2, axis=0)]), width)
-    change = along / (energy + axis.per_dof / (width * _GAIN_SD**2)) * expected
+    dropped = (along < -_DROPPED_SHARE * energy) & (along**2 * width > _OWN_MARGIN_SD**2 * axis.per_dof * energy)
+    change = np.where(dropped, -1, along / (energy + axis.per_dof / (width * _GAIN_SD**2))) * expected
     fresh = denoised(left - change, 1, prior, axis, margin_sd=_OWN_MARGIN_SD)
     after_qrs = np.arange(fresh.shape[1]) > own.lead_in + axis.offset + axis.columns(_FADING_MS)
     doubtful = fresh * (after_qrs & (not has_late))
@@ -106,9 +108,11 @@ def measure(
     values = np.array([found.fqrs_ms, found.las40_ms, found.rms40_uv]).T
     if np.isnan(values).any():
         return None
-    grid = [_GRID_MS, _GRID_MS, values[0, 2] * _GRID_MS / 20]  # RMS40 moves by about a twentieth for each ms
-    unseen = (values[1] - values[0]) / np.sqrt(1 + n_prior)  # the end that lies under the noise of all beats so far
-    spreads = np.linalg.norm(np.vstack([(values[1:] - values[0]) / 2, unseen, grid]), axis=0)
+    changes = values[1:] - values[0]
+    changes[:, 2] = np.log(values[1:, 2] / values[0, 2])  # RMS40 changes by factors, about a twentieth for each ms
+    unseen = changes[0] / np.sqrt(1 + n_prior)  # the end that lies under the noise of all beats so far
+    spreads = np.linalg.norm(np.vstack([changes / 2, unseen, [_GRID_MS, _GRID_MS, _GRID_MS / 20]]), axis=0)
+    spreads[2] *= values[0, 2]
     columns = np.arange(len(magnitude_uv) * step) / step
     return QrsFigures(
         *values[0].tolist(),

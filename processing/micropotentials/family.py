@@ -19,7 +19,7 @@ from torsomap_core.frames.micropotentials import QrsFigures
 
 FEWEST_BEATS = 5  # to judge a beat by the usual one; two serve as a prior for its figures
 _EAGER_BEATS = 16  # until then every beat changes the usual one enough to find it anew
-_STALE_BEATS = 16
+_STALE_BEATS = 24  # half of those kept
 _QRS_START_MS = 36  # before any late potential, and enough of the QRS to show the breath
 _SURPRISED_BEATS = 2  # after a departure that no pattern explains, which may be the start of one
 
@@ -39,6 +39,7 @@ class Family:
         self._clean: Curve | None = None
         self._usual_figures: QrsFigures | None = None
         self._n_regrouped = 0
+        self._patience = _SURPRISED_BEATS
 
     @property
     def is_known(self) -> bool:
@@ -58,9 +59,7 @@ class Family:
         n_added = self.recent.n_added
         if spatial is not self._spatial and (spatial.used == self._spatial.used).all():
             self.follow(spatial, segment)
-        elif n_added <= _EAGER_BEATS or n_added - self._n_regrouped >= (
-            _SURPRISED_BEATS if surprised else _STALE_BEATS
-        ):
+        elif n_added <= _EAGER_BEATS or n_added - self._n_regrouped >= (self._patience if surprised else _STALE_BEATS):
             self._regroup(segment)
 
     def residuals(self, segment: Segment) -> Residuals | None:
@@ -118,6 +117,9 @@ class Family:
         onset = axis.length + axis.columns(HEAD_MS)
         breathing = Breathing(self._weights @ rows_uv[:, :-3, onset : onset + axis.columns(_QRS_START_MS)])
         self.usual, plain, self.patterns = sort_beats(bodies, self.recent.ages, breathing, self._spatial.prior, axis)
+        # Where many kept beats already fit no pattern, two more will hardly make one: wait for half as many again.
+        n_unexplained = np.count_nonzero(~plain) - sum(len(pattern.members) for pattern in self.patterns)
+        self._patience = min(max(int(n_unexplained) // 2, _SURPRISED_BEATS), _STALE_BEATS)
         weights = np.zeros(len(plain), dtype=np.float32)
         weights[plain] = self.usual.weights
         self._mean_uv = np.tensordot(weights, rows_uv, 1)

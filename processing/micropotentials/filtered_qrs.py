@@ -12,6 +12,8 @@ WIDE_QRS_MS = 120
 NOISE_MS = 50
 EDGE_MS = 5
 END_POINT_OVER_NOISE = 2.0  # mean + 3 SD of the magnitude of noise in three leads, over its RMS
+# A steep T wave has a microvolt in the band, so the noise is read earlier where that is quieter than chance allows.
+_EARLIER_MS, _CLEARLY_QUIETER = (0, 25, 50), 1.3
 _END_POINT_MS = 5
 _END_POINT_SD = 3
 # A lull costs this much for each ms, and activity earns up to 1, at twice the level. So a detached late potential of
@@ -68,7 +70,10 @@ def measure_filtered_qrs(
     per_ms = rate_hz / 1000
     columns = np.arange(magnitudes_uv.shape[1])
     noise_start = len(columns) - round((NOISE_MS + EDGE_MS) * per_ms)
-    noise_uv = magnitudes_uv[:, noise_start : noise_start + round(NOISE_MS * per_ms)]
+    windows = [max(noise_start - round(ms * per_ms), 0) for ms in _EARLIER_MS]
+    windows_uv = magnitudes_uv[:, np.add.outer(windows, np.arange(round(NOISE_MS * per_ms)))]
+    sizes = np.linalg.norm(windows_uv, axis=2) * np.where(_EARLIER_MS, _CLEARLY_QUIETER, 1)
+    noise_uv = windows_uv[np.arange(len(sizes)), sizes.argmin(axis=1)]
     limit_uv = np.maximum((noise_uv.mean(axis=1) + _END_POINT_SD * noise_uv.std(axis=1))[:, None], floor_uv)
 
     def running_mean(duration_ms: float, *, trailing: bool = False) -> Floats:

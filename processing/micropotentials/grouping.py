@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from processing.micropotentials.alignment import smoothed
 from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.denoising import denoised
 from processing.micropotentials.usual_beat import WINDOW_MS, Residuals, UsualBeat
@@ -18,6 +19,7 @@ _WINDOWS_TRIED = 4  # the largest differences may be those of breathing
 _APART_IN_QRS = 4.8  # breathing lingers at its two ends, which parts the beats by about 4 standard deviations
 _QRS_END_MS = 8  # from here on the QRS has too little power left for breathing to matter
 _FAINTEST_SOURCE = 0.25  # of the least departure: weaker components do not count as sources
+_MOMENT_MS = 11  # half a period at the bottom of the band
 _MAJORITY_WEIGHT = 2.0  # a source that one beat can show adds 1 to 5, so the majority decides only weak cases
 
 
@@ -34,13 +36,17 @@ def is_added(usual: UsualBeat, base: Floats, extra: Floats, share: float) -> boo
     """Whether ``extra``, seen in this ``share`` of the beats, adds a source to ``base`` or takes one away.
 
     Both are ``(n_channels, n)``. An independent source raises the log-determinant of the covariance, even where it
-    lowers the energy. Where that says little, the rarer of the two is the one that carries something.
+    lowers the energy, and fills moments that were empty. Where that says little, the rarer kind carries something.
     """
     floor = usual.beat_noise * usual.axis.per_dof * usual.least_energy * _FAINTEST_SOURCE
-    before, after = (
-        np.linalg.slogdet(np.eye(len(rows)) + rows @ rows.T / floor)[1]
-        for rows in (base.astype(np.float64), (base + extra).astype(np.float64))
-    )
+    width = usual.axis.columns(_MOMENT_MS)
+
+    def complexity(rows: Floats) -> float:
+        in_space = np.linalg.slogdet(np.eye(len(rows)) + rows @ rows.T.astype(np.float64) / floor)[1]
+        in_time = np.log1p(smoothed(usual.shares @ rows**2, width) * width / floor).sum() / width
+        return float(in_space + in_time)
+
+    before, after = complexity(base), complexity(base + extra)
     return bool(after - before + _MAJORITY_WEIGHT * (0.5 - share) > 0)
 
 

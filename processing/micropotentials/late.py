@@ -160,7 +160,9 @@ class LateDetector:
         if verdict is not Verdict.PRESENT:
             return late
         end_ms = (found.end_sample - beat.qrs_onset_sample) * 1000 / self._info.rate_hz
-        late = replace(late, duration_ms=found.duration_ms, form=finding.form, end_ms=end_ms)
+        late = replace(
+            late, duration_ms=found.duration_ms, form=finding.form, end_ms=end_ms, by_criteria=finding.by_criteria
+        )
         if (site := searches.site_of(found)) is None:
             return late
         return replace(late, site_mm=site.centre_mm, site_radius_mm=site.radius_mm, site_name=site.name)

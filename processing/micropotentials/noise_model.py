@@ -15,7 +15,7 @@ from torsomap_core.settings.micropotentials import MicropotentialSettings
 SILENT_UV = 0.05  # quieter than any amplifier: the signal was made, or smoothed
 _LEARNED_WEIGHT = 0.8  # of the map that earlier beats showed, in the score: a scar stays in its place
 _MEMORY_BEATS = 60
-_REFRESH_BEATS = 8  # and twice that once the memory is full; at first, every beat
+_REFRESH_BEATS = 8  # at first every beat, and three times this once the memory is full
 _MOST_CHANGED_SHARE = 0.34  # past this share of leads come or gone, what was learned no longer holds
 _INTERFERENCE_WEIGHT = 8  # one sighting then keeps as large a one under the threshold for about the whole memory
 
@@ -55,7 +55,9 @@ class NoiseModel:
             )
         self._quiet_s = keep * self._quiet_s + n_quiet / band.rate_hz
         self._n_learned += 1
-        period = 1 if self._n_learned < 2 * _REFRESH_BEATS else _REFRESH_BEATS * (1 + (self._n_learned > _MEMORY_BEATS))
+        period = (
+            1 if self._n_learned < 2 * _REFRESH_BEATS else _REFRESH_BEATS * (1 + 2 * (self._n_learned > _MEMORY_BEATS))
+        )
         if self._n_learned % period == 0 or self.calibration is None or interference_uv is not None:
             self._redesign(band)
             self.calibration = self._shams.calibrate()

@@ -22,6 +22,7 @@ _SPAN_MS = (-80, 20)  # of the average, round the end of the late potential
 _REACH_MS = 20  # by which one beat's end may be misread, while a faint end is still under the noise
 _LIKE_WAVEFORMS = 0.6
 _RADIUS_OVER_MEDIAN = 1.4  # a little under the 1.6 of a normal scatter, as beats share the noise of their usual beat
+_ATTACHED_SHARE = 0.25  # the first beat of each cycle of four
 _RECENT_BEATS = 120  # over which its behaviour is told
 
 
@@ -91,7 +92,7 @@ class _Group:
         found = RecurringLate(
             self.number,
             self.family,
-            self._forms.most_common(1)[0][0],
+            self._form(),
             pattern,
             behaviour,
             relate_to_rr(delays_ms, rr_ms),
@@ -116,6 +117,12 @@ class _Group:
         scatter = float(np.median(np.sum((sites[:, :3] - site_mm) ** 2, axis=1))) * (1 - 1 / len(sites))
         radius_mm = max(radius_mm**2 - _RADIUS_OVER_MEDIAN**2 * scatter, MODEL_RADIUS_MM**2) ** 0.5
         return replace(found, site_mm=site_mm, site_radius_mm=radius_mm, site_name=name_site(site_mm, radius_mm))
+
+    def _form(self) -> LateForm:
+        """A tail that is delayed in some beats comes free of the QRS there, and is still a tail."""
+        commonest = self._forms.most_common(1)[0][0]
+        attached = self._forms[LateForm.TAIL] >= _ATTACHED_SHARE * self.n_beats
+        return LateForm.TAIL if commonest is LateForm.AFTER and attached else commonest
 
     @staticmethod
     def _usual_step(indices: Floats) -> float:

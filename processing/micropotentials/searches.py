@@ -27,6 +27,7 @@ _DETACHED_MS = 4  # activity that begins later than this after the QRS offset is
 _FADED_MS = 3  # the last of a filtered QRS is under any one beat's noise
 _END_MS = (-10, 20)  # round the QRS offset: where a short tail lies
 _INSIDE_MS = 50  # before the QRS offset: where the size that would have shown inside is stated
+_TELLING_MARGIN = -1.0  # under this a departure says less about a beat than the search after the QRS does
 _UNPROVEN_MARGIN = -0.01  # what is not believed scores just under the threshold, however far it stands out
 
 
@@ -132,7 +133,7 @@ class Searches:
             fresh = unmatched(family.usual, residuals, self.band, self.evidence, self.calibration)
             self.surprised = bool(residuals.excess.max() >= 1)
             best = max((each for each in (best, fresh) if each), key=lambda each: each.margin, default=None)
-        if best is not None:
+        if best is not None and best.margin > _TELLING_MARGIN:
             self.margin = max(self.margin, best.margin if best.proven else min(best.margin, _UNPROVEN_MARGIN))
         return best
 
@@ -156,18 +157,21 @@ class Searches:
         if beat.family != 0 or beat.kind is BeatKind.PACED:
             self.reach = replace(self.reach, steady="the limits for a steady tail do not apply to this beat")
             return None
-        tail = judge_tail(own, usual, axis.ms(axis.offset - axis.onset), raw_xyz_uv, per_ms)
+        tail = judge_tail(own, usual, axis.ms(axis.offset - axis.nominal_onset), raw_xyz_uv, per_ms)
         self.reach = replace(self.reach, steady=tail.ruled_out)
         if tail.margin < 0:
             return None
         self.margin = max(self.margin, tail.margin)
         end = round((own.first_sample + own.offset_ms * per_ms - self.segment.body_sample) / self.band.step)
-        span = slice(max(end - axis.columns(own.las40_ms), 0) + 1, end + 1)
+        start = end - axis.columns(own.las40_ms)
+        if end > axis.offset + axis.columns(_END_MS[1]):  # the larger, normal end of the QRS would pull its map away
+            start = max(start, axis.offset)
+        span = slice(max(start, 0), end + 1)
         leads_uv = self.segment.rows_uv[:-3, : axis.length][self.band.used]
         noise = float(np.median(self.evidence.noise[:, 0]))
         found = describe_stretch(self.band, self.segment, self.spatial, body, leads_uv, span, noise)
         why = f"(filtered QRS {own.fqrs_ms:.0f} ms, LAS40 {own.las40_ms:.0f} ms, RMS40 {own.rms40_uv:.0f} uV)"
-        return Finding(found, LateForm.TAIL, tail.margin, why)
+        return Finding(found, LateForm.TAIL, tail.margin, why, by_criteria=True)
 
     def _form(self, found: Activity) -> LateForm:
         start_ms = (found.end_sample - self.beat.qrs_offset_sample) * 1000 / self._info.rate_hz - found.duration_ms

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.micropotentials.filtered_qrs import CRITERIA, TERMINAL_MS, WIDE_QRS_MS
+from processing.micropotentials.recent_beats import HEAD_MS
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.micropotentials import QrsFigures
 
@@ -18,6 +19,9 @@ _ST_MS = 30
 # A slur counts only if it is fragmented: filtered, it keeps this share of its size, as the middle of a normal QRS does,
 _FRAGMENTED_SHARE = 0.05
 _FRAGMENTED_OVER_MAIN = 0.7  # and nearly as large a share as the rest of this QRS
+# A short tail on a short QRS misses the limits, but outlasts the QRS proper. In healthy people the filtered QRS does so
+# by 12 ms at most, with about 2 uV.
+_BEYOND_MS, _BEYOND_UV = (5, 20), 4.0
 _SHORTEST_HIGH_MS = 10  # a QRS that hardly reaches 40 uV is of low voltage throughout, and has no tail to speak of
 
 
@@ -39,16 +43,35 @@ def ends_in_a_slur(usual: QrsFigures, raw_xyz_uv: Floats, per_ms: float) -> bool
     """
     if not usual.fqrs_ms > WIDE_QRS_MS:
         return False
-    end, n_terminal, n_after = (round(ms * per_ms) for ms in (usual.offset_ms, TERMINAL_MS, _ST_MS))
-    lags = np.arange(-n_terminal, n_after)
-    around_uv = raw_xyz_uv.take(end + lags, axis=1, mode="clip")
-    slope, level = np.polyfit(lags[n_terminal:], around_uv[:, n_terminal:].T, 1)
-    off_st_uv = (around_uv - level[:, None] - np.outer(slope, lags))[:, :n_terminal]
-    return bool(np.sqrt(np.sum(off_st_uv**2) / n_terminal) > _SLUR_UV)
+    return usual.fqrs_ms > WIDE_QRS_MS and _off_st_uv(raw_xyz_uv, usual.offset_ms, TERMINAL_MS, per_ms) > _SLUR_UV
 
 
 def judge_tail(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
-    """Both this beat and the usual one must meet the limits: a burst of noise can lengthen one beat."""
+    """Both this beat and the usual one must show it: a burst of noise can lengthen one beat.
+
+    The QRS proper lasts ``qrs_ms``, from ``HEAD_MS`` into the magnitudes.
+    """
+    by_limits, offset_ms = _by_limits(own, usual, qrs_ms, raw_xyz_uv, per_ms), HEAD_MS + qrs_ms
+    beyond = slice(*(round((offset_ms + ms) * per_ms) for ms in _BEYOND_MS))
+    outlasts = all(
+        each.offset_ms >= offset_ms + _BEYOND_MS[1] and np.mean(each.magnitude_uv[beyond] ** 2) >= _BEYOND_UV**2
+        for each in (own, usual)
+    )
+    if not outlasts or _off_st_uv(raw_xyz_uv, usual.offset_ms, usual.offset_ms - offset_ms, per_ms) > _SLUR_UV / 2:
+        return by_limits
+    return SteadyTail(max(by_limits.margin, (own.offset_ms - offset_ms - _BEYOND_MS[1]) / own.fqrs_sd_ms), "")
+
+
+def _off_st_uv(raw_xyz_uv: Floats, end_ms: float, duration_ms: float, per_ms: float) -> float:
+    """The RMS distance, over ``duration_ms`` before ``end_ms``, from the line that the ST segment follows after it."""
+    end, n_before, n_after = (round(ms * per_ms) for ms in (end_ms, duration_ms, _ST_MS))
+    lags = np.arange(-n_before, n_after)
+    around_uv = raw_xyz_uv.take(end + lags, axis=1, mode="clip")
+    slope, level = np.polyfit(lags[n_before:], around_uv[:, n_before:].T, 1)
+    return float(np.sqrt(np.sum((around_uv - level[:, None] - np.outer(slope, lags))[:, :n_before] ** 2) / n_before))
+
+
+def _by_limits(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
     slurred = ends_in_a_slur(usual, raw_xyz_uv, per_ms)
     limits, wide = CRITERIA[40], slurred or qrs_ms > WIDE_QRS_MS
     las40_ms, rms40_uv = (_WIDE_LAS40_MS, _WIDE_RMS40_UV) if wide else (limits.las40_ms, limits.rms40_uv)

@@ -24,6 +24,7 @@ class Finding:
     margin: float
     why: str
     objection: str = ""
+    by_criteria: bool = False
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.late_runs import analyse, area_under_roc, condition, read_record
 from processing.micropotentials.band import filter_backwards
 from tests.late_support import SITE_MM, Monitor, Patient, band_noise, count
-from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.micropotentials import LateForm, Verdict
 from torsomap_core.frames.stream import StreamInfo
 
 
@@ -123,6 +123,15 @@ def test_a_spike_on_one_lead_names_the_lead():
     assert "E7" in late.reason
 
 
+def test_interference_between_two_leads_is_named_and_then_learned():
+    monitor = warmed("twelve")
+    pair = np.eye(12)[8] - np.eye(12)[9]
+    found = monitor.run(12, add=lambda ms: np.outer(pair, 40 * np.sin(0.4 * ms) * (np.abs(ms - 50) < 12)))
+    assert found[0].reason == "interference: activity on leads V3 and V4 alone"
+    assert count(found, "present") == 0
+    assert count(found, "absent") >= 8
+
+
 def test_a_p_wave_after_an_extrasystole_is_not_one():
     monitor = Monitor(Patient())
 
@@ -212,8 +221,15 @@ def test_a_healthy_person_has_none(shared_data):
     assert run.saecg.fqrs_ms == pytest.approx(89.5, abs=2 * 9.1)
 
 
-def test_a_beat_that_reads_well_over_its_detectable_size_is_not_absent(shared_data):
+def test_a_shaken_electrode_in_a_healthy_person_is_interference(shared_data):
+    info, potentials_uv = read_record(shared_data / "ptbdb" / "s0561_re.hea")
+    run = analyse(info, condition(info, potentials_uv))
+    assert run.calls(Verdict.PRESENT).sum() <= 3
+    assert any("v3 and v4" in result.late.reason.lower() for result in run.results)
+
+
+def test_the_tail_of_a_real_infarction_is_found_beat_by_beat(shared_data):
     info, potentials_uv = read_record(shared_data / "ptbdb" / "s0010_re.hea")
-    found = [result.late for result in analyse(info, condition(info, potentials_uv)).results]
-    large = [late for late in found if late.detectable_uv and late.amplitude_uv > 2 * late.detectable_uv]
-    assert large and count(large, "absent") == 0
+    run = analyse(info, condition(info, potentials_uv))
+    assert run.named(LateForm.TAIL).sum() >= 0.8 * (~run.calls(Verdict.INDETERMINATE)).sum() > 30
+    assert np.nanmedian(run.figures[:, :3], axis=0) == pytest.approx([132, 55, 13], abs=4)

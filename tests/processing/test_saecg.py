@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from benchmarks.late_runs import analyse, condition, read_record
 from processing.micropotentials.filtered_qrs import measure_filtered_qrs
 from tests.late_support import Monitor, Patient
 from torsomap_core.frames.beats import BeatKind
@@ -39,6 +40,38 @@ def test_a_repeating_late_potential_lengthens_the_filtered_qrs(rate_hz, highpass
     assert (late.n_beats, late.highpass_hz) == (40, highpass_hz)
 
 
+@pytest.mark.parametrize(
+    ("start_ms", "length_ms", "size_uv", "counts"), [(20, 6, 2, False), (100, 12, 3, False), (38, 17, 4, True)]
+)
+def test_a_blip_does_not_move_the_end_point_but_a_detached_late_potential_does(start_ms, length_ms, size_uv, counts):
+    magnitude_uv = np.concatenate([np.full(100, 0.3), np.full(90, 100), np.full(190, 0.3)])
+    magnitude_uv[190 + start_ms :][:length_ms] = size_uv
+    found = measure_filtered_qrs(magnitude_uv[None], 1000, 100, 145, floor_uv=1.4)
+    assert found.fqrs_ms[0] == pytest.approx(90 + counts * (start_ms + length_ms), abs=4)
+
+
+def test_the_noise_is_not_read_on_a_steep_t_wave():
+    magnitude_uv = np.concatenate([np.full(100, 0.3), np.full(90, 100), np.full(110, 0.3), np.linspace(0.3, 1.3, 50)])
+    assert measure_filtered_qrs(magnitude_uv[None], 1000, 100, 145, floor_uv=1.4).noise_uv[0] < 0.4
+
+
+def test_noise_long_after_the_qrs_of_a_real_record_is_not_its_end(shared_data):
+    info, potentials_uv = read_record(shared_data / "ptbdb_12lead" / "s0043lre.hea")
+    assert analyse(info, condition(info, potentials_uv)).saecg.fqrs_ms == pytest.approx(95, abs=4)
+
+
+def test_two_criteria_with_a_normal_duration_are_borderline():
+    short, long = averaged(late_uv=8, qrs_ms=60), averaged(late_uv=8)
+    assert (short.verdict, short.borderline, short.reason[:10]) == (Verdict.PRESENT, True, "borderline")
+    assert (long.verdict, long.borderline) == (Verdict.PRESENT, False)
+
+
+def test_a_map_gives_bipolar_leads_which_read_larger_than_franks():
+    bipolar, frank = (averaged(8, leads=102, settings={"saecg_bipolar": each}) for each in (True, False))
+    assert (bipolar.leads, frank.leads) == ("bipolar, from the map", "from the map")
+    assert bipolar.magnitude_uv.max() > 1.1 * frank.magnitude_uv.max()
+
+
 def test_each_lead_has_its_own_figures():
     saecg = averaged(late_uv=8, leads=48, bad=[3])
     sizes = np.abs(Patient(48).late_map)
@@ -54,7 +87,9 @@ def test_averaging_ends_at_the_noise_target_until_it_is_reset():
     assert saecg.noise_uv < 0.5
     monitor.stage.reset_average()
     monitor.run(3)
-    assert monitor.final(Saecg).n_beats == 3
+    assert (monitor.final(Saecg).n_beats, monitor.final(Saecg).number) == (3, 1)
+    (ended,) = (frame for frame in monitor.frames if isinstance(frame, Saecg))
+    assert (ended.ended, ended.number, ended.n_beats, ended.fqrs_ms) == (True, 0, saecg.n_beats, saecg.fqrs_ms)
 
 
 def test_only_like_beats_of_the_dominant_family_are_averaged():

@@ -69,6 +69,7 @@ class LatePotential:
     number: int | None = None  # of the ``RecurringLate`` that it is counted with
     detectable_tail_uv: float | None = None  # the smallest departure from the usual beat that would have shown there
     detectable_inside_uv: float | None = None
+    by_criteria: bool = False  # present as a steady tail, by the standard figures
 
 
 @dataclass(frozen=True, eq=False)
