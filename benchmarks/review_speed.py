@@ -52,7 +52,7 @@ def results_of(minutes: int, data: Path) -> Path:
 
 
 def used_s() -> float:
-    """The CPU time of the server and the browser, which other work on the machine hardly changes."""
+    """The CPU time of the server and the browser, over all their threads."""
     times = []
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.NoSuchProcess):

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.files.opening import find_recording
-from torsomap.offline import analyze_recording
 from torsomap.results.reading import read_summary
 from torsomap.review.bounds import FILE_SETTINGS
 from torsomap_core.errors import InputError
@@ -19,6 +18,8 @@ def results_of(
     settings: Settings, out: Path | None, progress: Callable[[float], object]
 ) -> tuple[Path, dict[str, Any] | None]:
     """Analyse the recording, unless an earlier review has done so. Returns the folder, and any new summary."""
+    from torsomap.offline import analyze_recording
+
     recording = find_recording(settings.source.address)
     if recording is None:
         raise InputError(f"{settings.source.address} is neither a result folder nor a recording. Check the path.")

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from torsomap.offline import analyze_opened
 from torsomap.results.folder import set_aside
 from torsomap.results.origin import recording_entry
 from torsomap.review.stored import StoredRun
@@ -43,6 +42,8 @@ def make_workshop(folder: Path) -> tempfile.TemporaryDirectory[str]:
 
 def analyze_into(run: StoredRun, workshop: Path, progress: Callable[[float], object] | None = None) -> dict[str, Any]:
     """Write the run's new results to ``workshop``, and return their summary."""
+    from torsomap.offline import analyze_opened  # late: a review opens sooner without the whole analysis
+
     require_repeatable(run)
     assert run.recording is not None
     entries = {name: run.summary[name] for name in _CARRIED_OVER if name in run.summary}

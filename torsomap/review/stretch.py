@@ -10,7 +10,6 @@ from acquisition.beats.overruling import REJECTED, Overruling
 from acquisition.corrected_events import corrected_events
 from processing.maps.stage import MapAnalysis
 from processing.micropotentials.mean_map import mean_map_uv
-from torsomap.offline import Analysis
 from torsomap.review.stored import StoredRun
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.corrections import AverageStretch, Correction, MoveQrs, ReassignBeat, with_repairs
@@ -62,6 +61,8 @@ def _spread(rows: Integers, most: int) -> list[int]:
 
 def _saecg(run: StoredRun, span_s: tuple[float, float], family: int) -> Saecg | None:
     """By the analysis itself, on the stretch alone, where its commonest family is number 0."""
+    from torsomap.offline import Analysis  # late: a review opens sooner without it
+
     if "saecg" in run.summary["unavailable"]:
         return None
     info = run.info

@@ -36,6 +36,7 @@ VIEWS: dict[str, type[ReviewView]] = {
     "compare": Compare,
 }
 NOTICE_S = 6.0
+_MOST_OPENING_TICKS = 10  # a window may be too small for an overview
 _SIZES_PX = (150, 8000)  # a card that is hidden reports less, and no screen has more
 
 
@@ -83,9 +84,13 @@ class ReviewSession(Tab):
             self._news = review.news
             self._tell(review.news[1], ok=review.news[0])
         self._deliver()
+        shown: Shown = {}
+        plots: dict[str, Any] = {}
         try:
-            shown = self._view.update() | {"failure": {"text": ""}}
-            plots = self._take_plots(self._view.panels, shown)
+            # A new tab gets the overview first, as the browser takes a second over a view's plots.
+            if not self._overview.caption.reason or self._tick > _MOST_OPENING_TICKS:
+                shown = self._view.update() | {"failure": {"text": ""}}
+                plots = self._take_plots(self._view.panels, shown)
         except UnavailableError as error:
             shown, plots = {"failure": {"text": sentence(str(error)).replace("….", "…")}}, {}
         except Exception as error:  # the overview must go on, and a figure that is out of date must not stay
