@@ -17,7 +17,8 @@ MANY_LEADS, SMALLEST_UV, SMALLEST_OF_FEW_UV = 8, 400, 100
 LARGEST_UV = 6000  # in the median lead; hypertrophy reaches this only in one or two chest leads
 # The steep part of the QRS, from its start to the T peak, and RR, in ms. Each limit is passed in some patient, but not
 # a whole set. The QRS limits will not do here: at twice its speed, a T wave is taken for part of the QRS.
-HURRIED_MS, DRAWN_OUT_MS = (42, 232, 650), (70, 410, 1050)  # the hurried T peak is corrected for rate, by Fridericia
+HURRIED_MS = (42, 232, 650)  # with the T peak corrected for rate, after Fridericia
+DRAWN_OUT_MS = ((70, 410, 1050), (50, 520, 1400))
 STEEP_SHARE = 0.3  # of the QRS's greatest velocity
 FEWEST_BEATS, RECENT_BEATS = 3, 9
 _EVERY_BEATS = 8
@@ -109,7 +110,7 @@ class Plausibility:
         corrected_ms = times_ms / (1, (times_ms[2] / 1000) ** (1 / 3), 1)
         if (corrected_ms < slack * np.array(HURRIED_MS)).all():
             title, side = "beats implausibly short", "lower"
-        elif (times_ms > np.array(DRAWN_OUT_MS) / slack).all():
+        elif (times_ms > np.array(DRAWN_OUT_MS) / slack).all(axis=1).any():
             title, side = "beats implausibly long", "higher"
         else:
             return None
