@@ -18,6 +18,7 @@ PEAK_BAND_HZ = (44, 190)  # below it lie the P wave and the ST segment
 _SHAPES = ((1.5, 1, False), (4, 1, False), (9, 1, False), (4, 2, False), (1.7, 1, True), (4, 2, True), (9, 1, True))
 _STARTING_WIDTHS_HZ = (2, 4, 6.5, 10, 14)
 _ORDERS = (1, 2, 3, 4)
+_LATEST_MS = 85  # after the window, by when a late potential has ended
 _N_ROWS = 3  # the QRS is nearly a dipole
 
 
@@ -28,6 +29,7 @@ class Fit:
     notch: Notch
     explained: float
     left: float  # near its centre, in excess of what the frequencies beside it hold
+    far_share: float  # of the ringing that it puts before the QRS and later than any late potential, how much is there
 
 
 class Search:
@@ -39,7 +41,7 @@ class Search:
         maps = np.linalg.svd(near, full_matrices=False)[0][:, :_N_ROWS]
         rows_uv = maps.T @ average_uv
         self._rough_uv = rows_uv @ roughness(model)
-        self._unexplained = float(np.square(rows_uv @ residual_matrices(model, others)[1]).sum())
+        self._unexplained_uv = rows_uv @ residual_matrices(model, others)[1]
 
     def screen(self) -> Fit:
         """The best of a few usual shapes. This costs little, so it is run often and ``best`` seldom."""
@@ -68,8 +70,13 @@ class Search:
         noise = float(np.square(np.abs(residual_uv @ turns[:, offsets_hz >= FLANK_HZ[0]])).mean()) / model.n_outside
         power = np.square(np.abs(residual_uv[:, after] @ turns[after])).sum(axis=0)
         excess = power[offsets_hz <= NEAR_HZ].mean() - power[offsets_hz >= FLANK_HZ[0]].mean()
-        explained = self._unexplained - float(np.square(residual_uv).sum())
-        return Fit(notch, explained / (noise + 1e-12), 4 * NEAR_HZ / model.column_hz * excess / (noise + 1e-12))
+        explained = float(np.square(self._unexplained_uv).sum() - np.square(residual_uv).sum())
+        far = np.r_[: model.window.start, model.window.stop + model.columns(_LATEST_MS) : len(turns)]
+        seen_uv = self._unexplained_uv[:, far]
+        ringing_uv = seen_uv - residual_uv[:, far]
+        far_share = float(np.vdot(seen_uv, ringing_uv) / (np.square(ringing_uv).sum() + 1e-12))
+        left = float(4 * NEAR_HZ / model.column_hz * excess)
+        return Fit(notch, explained / (noise + 1e-12), left / (noise + 1e-12), far_share)
 
     def _refined(self, notch: Notch) -> Notch:
         """Gauss-Newton steps in the centre and in the logarithm of the width."""

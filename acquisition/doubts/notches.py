@@ -17,6 +17,9 @@ MOST_NOTCHES = 4
 # In units of the noise's variance. No unfiltered PTB record reaches 15 at the mains frequencies, or 40 elsewhere.
 WORTH_A_SEARCH, FOUND, FOUND_ELSEWHERE = 20, 40, 100
 MOST_LEFT_SHARE = 0.3  # of what is explained; with more left, the fit is to something else
+# A late potential of one pitch can pass for ringing just after the QRS, but not before it or long after. It also adds
+# power at that pitch, where a notch leaves a dip in the noise.
+FAR_SHARE, FAR_SHARE_IN_A_DIP = 0.85, 0.7
 LEFT_SHARE, LEFT_IN_ONE_BEAT = 0.03, 2  # more than both is ringing that could pass for a late potential
 BLOCK_BEATS, MEMORY_BEATS = 4, 64
 SHAPE_BEATS = 32  # after so many, only the centre and the width are fitted again
@@ -130,7 +133,11 @@ class NotchWatch:
         if self._fits:
             first, *others = self.notches
             return Search(mean_uv, self._model, first.centre_hz, tuple(others)).judge(first).explained < -FOUND
-        return any(Search(mean_uv, self._model, hz).screen().explained > FOUND_ELSEWHERE for hz in MAINS_HZ)
+        for hz in MAINS_HZ:  # what has been there all along stands out more in the longer mean
+            lately = Search(mean_uv, self._model, hz).screen().explained
+            if lately > FOUND_ELSEWHERE and lately > Search(self._all.mean_uv, self._model, hz).screen().explained:
+                return True
+        return False
 
     def _fit_again(self) -> None:
         mean_uv, model = self._all.mean_uv, self._model
@@ -165,7 +172,8 @@ class NotchWatch:
         fit = search.best(guess.notch)
         needed = FOUND if _nominal_hz(fit.notch) in expected_hz else FOUND_ELSEWHERE
         is_narrow = fit.notch.width_hz < WIDTHS_HZ[1]  # a low-pass is fitted best by the widest notch
-        return fit if is_narrow and fit.explained > max(needed, fit.left / MOST_LEFT_SHARE) else None
+        rings_far = fit.far_share > (FAR_SHARE if fit.left > 0 or needed > FOUND else FAR_SHARE_IN_A_DIP)
+        return fit if is_narrow and rings_far and fit.explained > max(needed, fit.left / MOST_LEFT_SHARE) else None
 
 
 def _rounded(half_ms: float) -> int:

@@ -70,3 +70,8 @@ def test_a_spoilt_file_gets_its_doubt_everywhere_and_no_verdict(case, kind, word
     with (tmp_path / "events.csv").open() as events:
         assert any(row["kind"] == "doubt" and words in row["text"] for row in csv.DictReader(events))
     assert not with_report or words in (tmp_path / "report.html").read_text()
+
+
+def test_the_unspoilt_twin_of_those_files_has_no_doubt(shared_data):
+    results = torsomap.analyze(shared_data.parent / "cases" / "control_late" / "wide.edf")
+    assert results.doubts == [] and results.summary["late"]["present"] > 10

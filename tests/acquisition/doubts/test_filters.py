@@ -54,6 +54,15 @@ def test_a_notch_is_named_and_its_ringing_undone(sections, run, title, monkeypat
     assert after_qrs_uv(beats(through(sections, run))[-1]) > 2.5 * noise_uv
 
 
+@pytest.mark.parametrize("pitch_hz", [50, 130])
+def test_a_late_potential_of_one_pitch_is_not_taken_for_ringing(pitch_hz):
+    counts = noisy(heart(beat_times(6), 6, n_leads=8))
+    burst_uv = 30 * np.sin(2 * np.pi * pitch_hz * np.arange(70) / 1000) * signal.windows.tukey(70)
+    for at in np.rint(1000 * beat_times(6)).astype(int) + 35:
+        counts[:, at : at + 70] += np.outer(np.linspace(-1, 1, 8), burst_uv)
+    assert not any(beat.doubts for beat in beats(counts))
+
+
 def test_a_notch_that_is_switched_on_and_off_during_a_run_is_followed():
     counts = sharp_heart(30)
     counts -= counts[:, :1]
