@@ -170,10 +170,17 @@ class NotchWatch:
         if guess is None or search is None or guess.explained < WORTH_A_SEARCH:
             return None
         fit = search.best(guess.notch)
-        needed = FOUND if _nominal_hz(fit.notch) in expected_hz else FOUND_ELSEWHERE
-        is_narrow = fit.notch.width_hz < WIDTHS_HZ[1]  # a low-pass is fitted best by the widest notch
-        rings_far = fit.far_share > (FAR_SHARE if fit.left > 0 or needed > FOUND else FAR_SHARE_IN_A_DIP)
-        return fit if is_narrow and rings_far and fit.explained > max(needed, fit.left / MOST_LEFT_SHARE) else None
+        return fit if _is_believed(fit, expected=_nominal_hz(fit.notch) in expected_hz) else None
+
+
+def _is_believed(fit: Fit, *, expected: bool) -> bool:
+    """``expected`` if it lies where notches are put. Elsewhere it must fit all but perfectly."""
+    if fit.notch.width_hz >= WIDTHS_HZ[1]:  # a low-pass is fitted best by the widest notch
+        return False
+    if not expected:
+        return fit.far_share > FAR_SHARE and fit.explained > max(FOUND_ELSEWHERE, fit.left / LEFT_SHARE)
+    rings_far = fit.far_share > (FAR_SHARE if fit.left > 0 else FAR_SHARE_IN_A_DIP)
+    return rings_far and fit.explained > max(FOUND, fit.left / MOST_LEFT_SHARE)
 
 
 def _rounded(half_ms: float) -> int:
@@ -182,7 +189,7 @@ def _rounded(half_ms: float) -> int:
 
 def _nominal_hz(notch: Notch) -> float:
     tens = round(notch.centre_hz, -1)
-    return tens if abs(notch.centre_hz - tens) < 2 else round(notch.centre_hz)
+    return tens if abs(notch.centre_hz - tens) < 0.016 * tens else round(notch.centre_hz)
 
 
 def _listed(frequencies_hz: tuple[float, ...]) -> str:

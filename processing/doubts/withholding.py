@@ -21,7 +21,12 @@ def withhold_from_beat(result: BeatResult, doubts: tuple[Doubt, ...]) -> BeatRes
     if late.verdict in _FINDING_OF:
         doubt = withholding(doubts, _FINDING_OF[late.verdict]) or doubt
     else:  # the doubt says more than "still learning" does, and the estimates are no sounder than a verdict
-        doubt = withholding(doubts, Finding.BEAT_ABSENT)
+        doubt = withholding(doubts, Finding.BEAT_PRESENT) and withholding(doubts, Finding.BEAT_ABSENT)
+    if withholding(doubts, Finding.BEAT_ABSENT):
+        late = replace(late, detectable_uv=None, detectable_tail_uv=None, detectable_inside_uv=None)
+    elif spoilt_figures and late.verdict is Verdict.ABSENT and late.detectable_uv:
+        seen = f"nothing of {late.detectable_uv:.1f} uV after the QRS"
+        late = replace(late, reason=f"{seen}; a steady tail cannot be judged ({spoilt_figures.title})")
     if doubt:
         late = LatePotential(Verdict.INDETERMINATE, _reason(doubt), noise_uv=late.noise_uv)
     return replace(result, late=late, doubts=doubts, figures=None if spoilt_figures else result.figures)

@@ -28,7 +28,7 @@ def test_a_doubt_withholds_only_what_it_spoils():
     assert (late.verdict, late.amplitude_uv, late.site_mm, late.site_name) == (Verdict.PRESENT, 9, None, "")
     late = withhold_from_beat(RESULT, doubting(Finding.BEAT_PRESENT)).late
     assert (late.verdict, late.reason, late.amplitude_uv) == (Verdict.INDETERMINATE, "withheld: a cause", None)
-    tail = replace(RESULT, late=replace(FOUND, form=LateForm.TAIL))
+    tail = replace(RESULT, late=replace(FOUND, form=LateForm.TAIL, by_criteria=True))
     assert withhold_from_beat(tail, doubting(Finding.BEAT_FIGURES)).late.verdict is Verdict.INDETERMINATE
     assert set(withheld_methods(doubting(Finding.HEART))) == {"heart", "dipoles"}
 
