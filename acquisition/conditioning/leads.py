@@ -27,6 +27,7 @@ class Leads:
     def __init__(self, info: StreamInfo, settings: ConditioningSettings) -> None:
         self.doubts = DoubtBook(info.doubts)
         self.history = History(info)
+        self.repair: tuple[str, ...] = ()  # the steps by which the history is rewired
         self.quality = LeadQuality(info, settings.exclude)
         self.mains = Mains(info, None if settings.mains in ("auto", "off") else int(settings.mains))
         self.reference = Reference(info, average=settings.reference == "average")
@@ -136,6 +137,7 @@ class Leads:
         hum = "no mains found" if mains_hz is None else f"mains at {mains_hz:.1f} Hz and its harmonics subtracted"
         steps = self.reference.describe(quality.good), hum if self._removes_hum else "mains left in"
         others = self.lines.describe() + ["a notch upstream undone for each QRS"] * bool(self.notches.notches)
+        repairs = [f"rewired: {', '.join(self.repair)}"] if self.repair else []
         return LeadReport(
             first_sample=sample,
             states=quality.states,
@@ -144,7 +146,7 @@ class Leads:
             noise_uv=quality.noise_uv,
             mains_uv=quality.mains_uv,
             mains_hz=mains_hz,
-            conditioning="; ".join([*steps, *others, "baseline from the silent stretches", "no other filter"]),
+            conditioning="; ".join([*steps, *others, *repairs, "baseline from the silent stretches", "no other filter"]),
             doubts=self.doubts.standing,
             uncounted=self.uncounted,
         )

@@ -45,7 +45,6 @@ class WiringCheck:
 
     def __init__(self, info: StreamInfo, leads: Leads, settings: ConditioningSettings) -> None:
         self._info, self._leads, self._settings = info, leads, settings
-        self._steps: tuple[str, ...] = ()
         self._n_suggested = 0
         self._matrix: Floats | None = None
         self._forget()
@@ -64,16 +63,16 @@ class WiringCheck:
     def steps_for(self, marker_text: str) -> tuple[str, ...] | None:
         """The steps in force after a marker, or None if it changes nothing."""
         steps = steps_in_force(self._settings.rewire, marker_text)
-        return None if steps == self._steps else steps
+        return None if steps == self._leads.repair else steps
 
     def rewire(self, steps: tuple[str, ...]) -> None:
         """Repair the samples from here on, and judge the leads afresh."""
-        if steps or self._steps:
+        if steps or self._leads.repair:
             matrix, mains = rewiring_matrix(self._info, steps), self._leads.mains
             change = matrix if self._matrix is None else matrix @ np.linalg.pinv(self._matrix)
             mains.hum = replace(mains.hum, phasors_uv=change @ mains.hum.phasors_uv)
             self._leads.history.rewire(matrix)
-            self._steps, self._matrix = steps, matrix
+            self._leads.repair, self._matrix = steps, matrix
             self._forget()
             self._announce([])
 
@@ -131,7 +130,7 @@ class WiringCheck:
         self._standing = faults
         causes = {row: fault.cause for fault in faults if fault.takes_leads_out for row in fault.rows}
         self._leads.quality.set_miswired(causes, self._leads.history.stop)
-        doubts = as_doubts(self._info, faults, self._steps)
+        doubts = as_doubts(self._info, faults, self._leads.repair)
         self._leads.doubts.set("wiring", doubts)
         if (
             self._settings.wiring != "repair"

@@ -73,5 +73,5 @@ class Electrodes(SurfacePanel):
             text=np.where(self._legible(labels, good), labels, "").tolist(),
             text_color=np.where(good, self.theme.muted, colours).tolist(),
         )
-        key = "● good · ▲ noisy or mains · ■ off, flat or railed · ⊗ excluded · ◇ V1 to V6 and sternal notch"
+        key = "● good · ▲ noisy or mains · ■ other faults · ⊗ excluded · ◇ V1 to V6 and sternal notch"
         self.caption = Caption(note=state_counts(states), remark=self._surface.doubt or key, aspect=self._aspect)

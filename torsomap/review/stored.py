@@ -206,6 +206,9 @@ class StoredRun:
         self.unset = self.bounds.confine(values, recording)
         if self.summary.get("recordings"):  # these hold their own positions
             self.unset.pop("source.layout", None)
+            if not values["source"].get("layout") and (axes := values["source"].pop("axes", None)):
+                for group in ("heart", "dipoles"):  # those positions are converted already, but the meshes are not
+                    values[group]["mesh_axes"] = values[group].get("mesh_axes") or axes
         if self.unset.keys() & _HEAVY_FILES["heart"]:
             values["heart"]["transfer"] = None
         self.settings = validate(Settings, values, str(self.folder / "summary.json"))
