@@ -146,7 +146,9 @@ class Leads:
             noise_uv=quality.noise_uv,
             mains_uv=quality.mains_uv,
             mains_hz=mains_hz,
-            conditioning="; ".join([*steps, *others, *repairs, "baseline from the silent stretches", "no other filter"]),
+            conditioning="; ".join(
+                [*steps, *others, *repairs, "baseline from the silent stretches", "no other filter"]
+            ),
             doubts=self.doubts.standing,
             uncounted=self.uncounted,
         )
