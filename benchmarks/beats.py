@@ -14,7 +14,7 @@ import numpy as np
 from acquisition.files.opening import open_recording
 from acquisition.pipeline import Conditioned, Conditioner
 from benchmarks.markdown import print_head, print_row
-from benchmarks.shared_data import DATA
+from benchmarks.shared_data import record_headers
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Beat, Cycle
 from torsomap_core.settings.conditioning import ConditioningSettings
@@ -135,7 +135,7 @@ def score_ludb(paths: Iterable[Path]) -> dict[str, list[float]]:
 
 
 def records_in(folder: str) -> list[Path]:
-    return sorted((path.with_suffix("") for path in (DATA / folder).glob("*.hea")), key=lambda path: int(path.name))
+    return sorted((path.with_suffix("") for path in record_headers(folder)), key=lambda path: int(path.name))
 
 
 def print_mitdb(*, peers: bool) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.late_grafts import FORMS, graft
 from benchmarks.late_runs import Run, analyse, condition, read_record, share
 from benchmarks.markdown import print_head, print_row
-from benchmarks.shared_data import DATA
+from benchmarks.shared_data import record_headers
 from processing.maps.derived import DerivedLeads
 from processing.micropotentials.alignment import stretch
 from processing.micropotentials.band import filter_inwards
@@ -26,7 +26,7 @@ _BEFORE_MS, _AFTER_MS = 100, 150
 
 
 def headers(*, healthy: bool | None = None) -> list[Path]:
-    found = sorted((DATA / "ptbdb").rglob("*.hea"), key=lambda header: (not _is_healthy(header), header.stem))
+    found = sorted(record_headers("ptbdb"), key=lambda header: (not _is_healthy(header), header.stem))
     return [header for header in found if healthy in (None, _is_healthy(header))]
 
 

@@ -1,11 +1,23 @@
 """Where the benchmarks find the public data, and recordings made from them."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-DATA = SHARED / "data"
+DATA = Path(os.environ.get("TORSOMAP_DATA") or SHARED / "data").expanduser().absolute()
+
+
+def record_headers(database: str) -> list[Path]:
+    """The ``.hea`` files of a PhysioNet database in the data folder. Without any, it exits and says how to get them."""
+    headers = sorted((DATA / database).rglob("*.hea"))
+    if not headers:
+        sys.exit(
+            f"There are no records in {DATA / database}. "
+            f"Run python -m benchmarks.download FOLDER {database}, and set TORSOMAP_DATA=FOLDER."
+        )
+    return headers
 
 
 def make_stream(body: str, folder: Path, **options: float) -> Path:

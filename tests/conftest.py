@@ -13,6 +13,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 
 from hypothesis import settings  # noqa: E402
 
+from benchmarks.shared_data import DATA  # noqa: E402
 from tests.support import SHARED, absent  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -31,11 +32,26 @@ def private_cache(tmp_path_factory, worker_id):
     os.environ["TORSOMAP_CACHE"] = str((own if worker_id == "master" else own.parent) / "cache")
 
 
+class DataFolder:
+    """``folder / name`` is a path. A folder may hold some sets only, and a test that asks for another is skipped."""
+
+    def __init__(self, path):
+        self._path = path
+
+    def __truediv__(self, name):
+        if not (part := self._path / Path(name).parts[0]).is_dir():
+            absent(f"{part} is missing: see docs/validation/data.md")
+        return self._path / name
+
+
 @pytest.fixture(scope="session")
 def shared_data():
-    if not (SHARED / "data").is_dir():
-        absent("the public data are not in ../shared/data")
-    return SHARED / "data"
+    return DataFolder(DATA)
+
+
+@pytest.fixture(scope="session")
+def shared_cases():
+    return DataFolder(SHARED) / "cases"
 
 
 @pytest.fixture(scope="session")
@@ -47,7 +63,7 @@ def make_stream(shared_data, tmp_path_factory):
         flags = tuple(f"--{name.replace('_', '-')}={value}" for name, value in sorted(options.items()))
         if (body, flags) not in made:
             stem = tmp_path_factory.mktemp("stream") / body
-            tool = SHARED / "tools" / "make_stream.py"
+            tool = DataFolder(SHARED) / "tools" / "make_stream.py"
             subprocess.run([sys.executable, tool, shared_data / "bodies" / body, stem, *flags], check=True)
             made[body, flags] = stem
         return made[body, flags]

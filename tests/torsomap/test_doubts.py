@@ -58,11 +58,9 @@ def test_a_lifted_doubt_is_listed_only_if_it_spoilt_much_of_the_run(lifted_at, l
         ("edf_wrong_unit/wrong.edf", "gain", " V in most leads"),
     ],
 )
-def test_a_spoilt_file_gets_its_doubt_everywhere_and_no_verdict(case, kind, words, shared_data, tmp_path):
+def test_a_spoilt_file_gets_its_doubt_everywhere_and_no_verdict(case, kind, words, shared_cases, tmp_path):
     with_report = kind == "low_pass"
-    done = invoke(
-        "analyze", shared_data.parent / "cases" / case, "--out", tmp_path, *["--no-report"] * (not with_report)
-    )
+    done = invoke("analyze", shared_cases / case, "--out", tmp_path, *["--no-report"] * (not with_report))
     results = torsomap.load_results(tmp_path)
     (doubt,) = (doubt for doubt in results.doubts if doubt["kind"] == kind)
     assert words in doubt["text"] and doubt["text"] in done.stdout and doubt["leads"] == []
@@ -72,6 +70,6 @@ def test_a_spoilt_file_gets_its_doubt_everywhere_and_no_verdict(case, kind, word
     assert not with_report or words in (tmp_path / "report.html").read_text()
 
 
-def test_the_unspoilt_twin_of_those_files_has_no_doubt(shared_data):
-    results = torsomap.analyze(shared_data.parent / "cases" / "control_late" / "wide.edf")
+def test_the_unspoilt_twin_of_those_files_has_no_doubt(shared_cases):
+    results = torsomap.analyze(shared_cases / "control_late" / "wide.edf")
     assert results.doubts == [] and results.summary["late"]["present"] > 10
