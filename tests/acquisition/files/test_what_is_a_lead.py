@@ -173,3 +173,15 @@ def test_a_unit_that_makes_a_qrs_of_a_volt_is_doubted_and_can_be_mended(tmp_path
     path = edf(tmp_path / "a.edf", twelve_uv(), physical_dimension="mV")
     assert "gain" in [doubt["kind"] for doubt in torsomap.analyze(path).doubts]
     assert "gain" not in [doubt["kind"] for doubt in torsomap.analyze(path, unit="uV").doubts]
+
+
+def test_a_late_potential_after_every_beat_is_present_in_a_file_with_fitted_ranges(tmp_path):
+    values_uv = ecg_uv(8, 1000, 14)
+    after_s = np.arange(values_uv.shape[1]) / 1000 % 0.8 - 0.475
+    values_uv += (
+        np.linspace(-30, 30, 8)[:, None] * np.exp(-((after_s / 0.015) ** 2)) * np.sin(2 * np.pi * 110 * after_s)
+    )
+    signals = [edfio.EdfSignal(row, 1000, label=f"E{n}", physical_dimension="uV") for n, row in enumerate(values_uv, 1)]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    verdicts = torsomap.analyze(tmp_path / "a.edf").beats["late_verdict"].tolist()
+    assert verdicts.count("present") >= 10 and "absent" not in verdicts
