@@ -69,9 +69,14 @@ class Scenario(SettingsGroup):
 
 
 def load_scenario(path: Path | str | None, *layers: Mapping[str, Any]) -> Scenario:
-    """The scenario in a TOML file, if one is given, overridden by each of ``layers``.
+    """A scenario for the simulator, as ``run_live`` takes it.
 
-    Files that it names are looked for beside it first.
+    Parameters
+    ----------
+    path
+        A TOML file, or None for the defaults. Files that it names are looked for beside it first.
+    *layers
+        Nested dictionaries that override it, each in turn.
     """
     values = {} if path is None else read_toml(Path(path))
     if path is not None and not values:

@@ -70,7 +70,7 @@ def test_a_server_with_another_page_for_its_list_is_refused(server, tmp_path):
 
 @pytest.mark.parametrize("name", DATABASES)
 def test_the_list_is_what_the_figures_were_measured_on(name, shared_data):
-    in_use = {path.name for path in (shared_data / name).iterdir()} - {"index.csv"}
+    in_use = {path.name for path in (shared_data / name).iterdir()} - {"index.csv", "ludb.csv", "LICENSE.txt"}
     assert set(DATABASES[name].file_names) == in_use
 
 

@@ -96,9 +96,19 @@ def open_recording(
 
 
 def subscribe(*frame_types: type, addresses: Iterable[str] | None = None, keys: Path | str | None = None) -> Subscriber:
-    """Listen to a live run for frames of these types, or of all. By default, the run on this machine.
+    """Listen to a live run. It may be called before the run starts.
 
-    It may be called before the run starts. Iterate over the result, or call its ``receive(timeout_s)``.
+    Iterate over the result, or call its ``receive(timeout_s)``. Each message has ``frame``, ``run_id`` and
+    ``read_time_s``. Its ``missed`` counts the frames that you were too slow for.
+
+    Parameters
+    ----------
+    *frame_types
+        Classes from ``torsomap.frames``; with none, all are received.
+    addresses
+        Each node's ``tcp://HOST:PORT``; by default, the run on this machine.
+    keys
+        The folder of keys, for an encrypted bus.
     """
     default = BusSettings()
     if isinstance(addresses, str):

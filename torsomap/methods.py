@@ -69,7 +69,19 @@ def typical_beat(
     qrs_ms: tuple[float, float] | None = None,
     settings: Settings | None = None,
 ) -> tuple[StreamInfo, Cycle | Average]:
-    """A family's last average; or, from a file of two seconds or less, its one beat, whose ``qrs_ms`` may be given."""
+    """A stream's description, with a family's last average or the one beat of a file of two seconds or less.
+
+    Parameters
+    ----------
+    recording
+        The file.
+    layout, rate_hz, unit, settings
+        As for ``torsomap.analyze``.
+    family
+        Whose average; 0 is the dominant one.
+    qrs_ms
+        The start and stop of a single beat's QRS, in place of those that are found.
+    """
     chosen = with_source(settings, recording, layout=layout, rate_hz=rate_hz, unit=unit)
     return whole_beats.typical_beat(chosen, qrs_ms=qrs_ms, family=family)
 
@@ -81,7 +93,17 @@ def cycle_maps(
     reference: Cycle | Average | None = None,
     settings: Settings | None = None,
 ) -> CycleMaps:
-    """Integral maps, derived leads, non-dipolar content, and the comparison with a reference beat of this stream."""
+    """Integral maps, derived leads, non-dipolar content, and the comparison with a reference beat of this stream.
+
+    Parameters
+    ----------
+    info, beat
+        As ``typical_beat`` gives them.
+    reference
+        The beat to compare with.
+    settings
+        Their group ``maps`` is used.
+    """
     analysis = MapAnalysis(info, (settings or Settings()).maps)
     if reference is not None:
         analysis.set_reference(reference)
@@ -91,16 +113,40 @@ def cycle_maps(
 def heart_potentials(
     info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None
 ) -> tuple[HeartGeometry, HeartResult]:
-    """The surfaces used, and the QRS on the heart's, by the method in ``settings.heart``."""
+    """The surfaces used, and the QRS on the heart's, by the method in ``settings.heart``.
+
+    Parameters
+    ----------
+    info, beat
+        As ``typical_beat`` gives them. At least 16 good electrodes need positions.
+    settings
+        Their group ``heart`` names the method and any meshes.
+    """
     analysis = HeartAnalysis(info, (settings or Settings()).for_heart)
     return analysis.geometry, analysis.analyse(beat)
 
 
 def observability(info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None) -> Observability:
-    """Which patterns on the heart these electrodes can see above this beat's noise."""
+    """Which patterns on the heart these electrodes can see above this beat's noise.
+
+    Parameters
+    ----------
+    info, beat
+        As ``typical_beat`` gives them.
+    settings
+        Their group ``heart`` names any meshes.
+    """
     return HeartAnalysis(info, (settings or Settings()).for_heart).observability(beat)
 
 
 def moving_dipoles(info: StreamInfo, beat: Cycle | Average, *, settings: Settings | None = None) -> DipoleTracks:
-    """Three dipoles and a quadrupole for each window of the QRS, in the medium in ``settings.dipoles``."""
+    """Three dipoles and a quadrupole for each window of the QRS, in the medium in ``settings.dipoles``.
+
+    Parameters
+    ----------
+    info, beat
+        As ``typical_beat`` gives them. At least 24 good electrodes need positions.
+    settings
+        Their group ``dipoles`` is used.
+    """
     return DipoleAnalysis(info, (settings or Settings()).for_dipoles).analyse(beat)

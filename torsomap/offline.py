@@ -28,6 +28,15 @@ class Analysis:
     """Source events in; lead reports, beats and their results out, and the averages and their maps at the end.
 
     ``with_cycles`` adds every ``Cycle`` and running ``Average``, which takes longer.
+
+    Parameters
+    ----------
+    info
+        The stream's description.
+    settings
+        By default, the defaults. Their source is not used.
+    with_cycles
+        Also give every ``Cycle`` and running ``Average``.
     """
 
     def __init__(
@@ -47,7 +56,13 @@ class Analysis:
         self._stage = ProcessingStage(info, settings, running_results=False)
 
     def push(self, event: SourceEvent) -> list[Any]:
-        """The frames that this block, gap or marker completes."""
+        """The frames that this block, gap or marker completes.
+
+        Parameters
+        ----------
+        event
+            The next one in sample order. Blocks and gaps must tile the sample axis.
+        """
         if isinstance(event, RawBlock) and (event.counts.ndim != 2 or len(event.counts) != len(self._info.channels)):
             wanted = f"({len(self._info.channels)}, n_samples)"
             raise InputError(f"A block has shape {event.counts.shape}; this stream needs {wanted}, a row a channel.")
@@ -55,7 +70,13 @@ class Analysis:
         return list(self._process([*passed_on, *self._conditioner.stream(event)]))
 
     def finish(self, *, heavy: bool = False) -> list[Any]:
-        """The last beats and the final results; with ``heavy``, the dominant average's heart map and dipoles too."""
+        """The last beats and the final results; with ``heavy``, the dominant average's heart map and dipoles too.
+
+        Parameters
+        ----------
+        heavy
+            Also solve for the heart's potentials and the moving dipoles.
+        """
         frames = [*self._process(self._conditioner.flush()), *self._stage.finish(heavy=heavy)]
         failures, n_beats = (*self._conditioner.failures, *self._stage.failures), self._conditioner.n_beats
         return [*frames, ProcessingStatus(0, n_beats, 0, 0, self._stage.unavailable, ended=True, failures=failures)]

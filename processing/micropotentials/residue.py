@@ -18,9 +18,18 @@ LAST_COMPONENT = 20
 
 
 def component_residue(rows_uv: Floats, first_component: int, rate_hz: float) -> tuple[Floats, Floats]:
-    """Components ``first_component`` to 20 of ``(n_leads, n_samples)`` potentials, as unit maps and courses in uV.
+    """The non-dipolar residue of Drška et al., as unit maps and courses in uV whose product it is.
 
     The paper's other definition, 20 components less the first 3, is the same sum as this one from component 4.
+
+    Parameters
+    ----------
+    rows_uv
+        ``(n_leads, n_samples)``, one beat's good leads.
+    first_component
+        The first that is kept, counted from 1. The last is the 20th.
+    rate_hz
+        The sampling rate.
     """
     rows_uv = rows_uv.astype(np.float64)
     coarse = coarsen(rows_uv, working_step(rate_hz))
@@ -33,7 +42,15 @@ def component_residue(rows_uv: Floats, first_component: int, rate_hz: float) -> 
 
 
 def vcg_residue(rows_uv: Floats, xyz_uv: Floats) -> Floats:
-    """What a least-squares fit on ``(3, n_samples)`` X, Y and Z leaves of ``(n_leads, n_samples)`` potentials."""
+    """What a least-squares fit of every lead on X, Y and Z leaves.
+
+    Parameters
+    ----------
+    rows_uv
+        ``(n_leads, n_samples)``.
+    xyz_uv
+        ``(3, n_samples)``.
+    """
     xyz_uv = xyz_uv.astype(np.float64)
     return np.asarray(rows_uv - (rows_uv @ np.linalg.pinv(xyz_uv)) @ xyz_uv)
 

@@ -44,11 +44,27 @@ def analyze_cohort(
     report: bool = False,
     progress: Callable[[Path, str, int, int], object] = lambda *_: None,
 ) -> list[dict[str, Any]]:
-    """Analyse recordings, and those in folders, into ``out``; return the rows of ``cohort.csv``.
+    """Analyse many recordings, and return the rows of ``cohort.csv``.
 
-    Those done before with the same settings, and unchanged since, are not analysed again. ``progress`` is given each
-    recording, its outcome in words, and the numbers ended and planned. A script must call this under
+    Those done before with the same settings, and unchanged since, are not analysed again. A script must call this under
     ``if __name__ == "__main__"``, as local workers import it afresh.
+
+    Parameters
+    ----------
+    inputs
+        Recordings, and folders to search for them.
+    out
+        The folder for the table and a result folder for each recording.
+    settings
+        Shared by all the recordings.
+    jobs
+        How many local processes; by default one a core.
+    scheduler
+        The address of a Dask scheduler, to use in their place.
+    report
+        Also write each ``report.html``.
+    progress
+        Is given each recording, its outcome in words, and the numbers ended and planned.
     """
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is {jobs}. Give 1 or more, or leave it out for one worker a core.")

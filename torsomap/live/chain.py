@@ -53,12 +53,29 @@ def run_live(
     _on_page: Callable[[str], object] = lambda url: None,
     _on_break: Callable[[dict[str, Any]], object] = lambda summary: None,
 ) -> dict[str, Any]:
-    """Run every node, on ``settings.source`` or a simulated ``scenario``, and return the summary.
+    """Run every node, and return the summary. No process is left behind.
 
-    It ends with the stream, after ``seconds`` of signal, or when ``stop`` is set (without one: on Ctrl-C), and leaves
-    no process behind. With ``out`` it records and writes a result folder. The summary is empty if no stream began.
-    Its ``failures`` say what was lost of the recording or the analysis; a stream that broke off raises, once the
-    folder is written.
+    The summary is empty if no stream began. Its ``failures`` say what was lost of the recording or the analysis; a
+    stream that broke off raises, once the folder is written.
+
+    Parameters
+    ----------
+    settings
+        Their ``source`` names the device or the file.
+    scenario
+        A simulated subject, in place of that source.
+    out
+        Where to record and write a result folder.
+    seconds
+        How much signal to take; by default, up to the stream's end.
+    headless
+        Serve no dashboard.
+    report
+        Write ``report.html`` in ``out``.
+    stop
+        Set it to end the run. Without one, Ctrl-C does.
+    on_start
+        Is given an object with the page's ``url`` and the ``bus`` addresses.
     """
     if scenario is None:
         settings.source.require_address()

@@ -33,10 +33,17 @@ _EVENT_KINDS = {"time_s": float, "duration_s": float, "kind": str, "text": str}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """A finished run: ``summary`` as in ``summary.json``, and ``beats`` with an array for each column of ``beats.csv``.
+    """A finished run, as ``analyze`` and ``load_results`` give it.
 
-    A number that is unavailable is NaN, and such a text is empty, as in a column that is newer than the folder.
-    ``folder`` is None for results that are only in memory.
+    Parameters
+    ----------
+    folder
+        Where it is stored; None for results that are only in memory.
+    summary
+        The contents of ``summary.json``.
+    beats
+        An array for each column of ``beats.csv``. A number that is unavailable is NaN and such a text is empty, as in a
+        column that is newer than the folder.
     """
 
     folder: Path | None
@@ -74,7 +81,13 @@ class Results:
         return tuple(frame for frame in self._final_frames() if isinstance(frame, Saecg) and frame.n_beats)
 
     def array(self, name: str) -> NDArray[Any]:
-        """A per-beat array such as ``late_map_uv``, or a field of a last frame such as ``average_0.potentials_uv``."""
+        """A per-beat array such as ``late_map_uv``, or a field of a last frame such as ``average_0.potentials_uv``.
+
+        Parameters
+        ----------
+        name
+            A file in ``arrays/`` without its ending, or ``FRAME.FIELD``.
+        """
         files, where = self._files, self.folder or "This analysis"
         if (found := files.find(f"arrays/{name}.npy")) is not None:
             return np.asarray(np.load(found, mmap_mode="r" if isinstance(found, Path) else None))
@@ -144,11 +157,25 @@ class Results:
                 raise
 
     def plot_beat(self, beat: int | None = None) -> "Figure":
-        """All leads of a beat with its late-potential estimate; without a number, of the average beat."""
+        """All leads of a beat with its late-potential estimate; without a number, of the average beat.
+
+        Parameters
+        ----------
+        beat
+            A number from the ``beat`` column.
+        """
         return self.plot("beat", beat)
 
     def plot_map(self, beat: int | None = None, *, times_ms: Sequence[float] = ()) -> "Figure":
-        """Potential maps through the QRS, or at ``times_ms`` from its onset. It needs a layout."""
+        """Potential maps through the QRS, or at ``times_ms`` from its onset. It needs a layout.
+
+        Parameters
+        ----------
+        beat
+            A number from the ``beat`` column; by default the average beat.
+        times_ms
+            The instants to show.
+        """
         return self.plot("map", beat, times_ms=times_ms)
 
     def plot_saecg(self) -> "Figure":
@@ -207,7 +234,13 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def load_results(folder: Path | str) -> Results:
-    """The results that ``analyze``, ``demo`` or ``run`` wrote to ``folder``."""
+    """The results that ``analyze``, ``demo`` or ``run`` wrote to ``folder``.
+
+    Parameters
+    ----------
+    folder
+        A result folder of this release or an earlier one.
+    """
     summary = read_summary(Path(folder))
     path = Path(folder) / "beats.csv"
     try:

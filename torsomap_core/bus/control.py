@@ -13,7 +13,19 @@ from torsomap_core.frames.status import Command, Reply
 
 
 def send_command(address: str, command: Command, *, keys: Path | str | None = None, timeout_s: float = 1.0) -> Reply:
-    """The node's reply. A node that cannot be reached gives a failed reply, not an exception."""
+    """The node's reply. A node that cannot be reached gives a failed reply, not an exception.
+
+    Parameters
+    ----------
+    address
+        The node's ``tcp://HOST:PORT``.
+    command
+        What it should do.
+    keys
+        The folder of keys, for an encrypted bus.
+    timeout_s
+        How long to wait for the reply.
+    """
     try:
         return _exchange(Address.parse(address), command, keys, timeout_s)
     except TorsomapError as error:

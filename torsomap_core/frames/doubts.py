@@ -57,7 +57,15 @@ class Doubt:
 
 @dataclass(frozen=True)
 class StatedFilters:
-    """The filters that a header says the leads have been through."""
+    """The filters that a header says the leads have been through.
 
-    low_pass_hz: float | None = None  # the lowest of any lead
+    Parameters
+    ----------
+    low_pass_hz
+        The lowest of any lead.
+    notches_hz
+        The notches' frequencies.
+    """
+
+    low_pass_hz: float | None = None
     notches_hz: tuple[float, ...] = ()

@@ -8,10 +8,18 @@ from torsomap_core.geometry.mesh import Mesh
 
 @dataclass(frozen=True, eq=False)
 class HeartGeometry:
-    """The surfaces in use, in the layout's frame. ``generic`` when they are a template, not the subject's own.
+    """The surfaces in use, in the layout's frame.
 
-    The generic heart has ``landmarks_mm``, each ``(3,)``; ``grooves_mm``, each an ``(n, 3)`` line; and
-    ``vessels_mm``, each ``(n, 4)``, a centre line with its radius.
+    Parameters
+    ----------
+    heart, torso
+        Closed meshes.
+    generic
+        They are a template, not the subject's own.
+    description
+        Both, in words.
+    landmarks_mm, grooves_mm, vessels_mm
+        Of the generic heart, by name: ``(3,)`` points; ``(n, 3)`` lines; and ``(n, 4)`` centre lines with their radius.
     """
 
     heart: Mesh
@@ -27,10 +35,24 @@ class HeartGeometry:
 class Observability:
     """The transfer matrix's SVD against this stream's noise.
 
-    ``heart_patterns`` is ``(n_nodes, n_shown)``, ``skin_patterns`` ``(n_leads, n_shown)``. ``overlap`` holds the
-    cosines of the principal angles between the measured components and the observable skin patterns. Skin patterns are
-    NaN on leads that are not in use. ``heart_singular_values_uv`` and the ``(n_nodes, n_shown)`` ``heart_components``
-    are the SVD of the beat's heart potentials.
+    Parameters
+    ----------
+    first_sample
+        The beat's place in the stream.
+    singular_values, noise_line
+        The matrix's, and the noise on their scale.
+    n_observable
+        How many patterns stand above the noise.
+    heart_patterns
+        ``(n_nodes, n_shown)``.
+    skin_patterns
+        ``(n_leads, n_shown)``, NaN on leads that are not in use.
+    heart_singular_values_uv, heart_components
+        The SVD of the beat's heart potentials; the components are ``(n_nodes, n_shown)``.
+    overlap
+        The cosines of the principal angles between the measured components and the observable skin patterns.
+    noise_uv
+        The beat's noise.
     """
 
     first_sample: int
@@ -47,14 +69,32 @@ class Observability:
 
 @dataclass(frozen=True, eq=False)
 class HeartResult:
-    """Heart-surface potentials through the QRS of beat ``index``.
+    """Heart-surface potentials through one QRS.
 
-    ``potentials_uv`` is ``(n_nodes, n_samples)`` from ``first_sample``; ``activation_ms`` (from that sample) and
-    ``late_map_uv`` are ``(n_nodes,)``; the latter is there only where a late potential is present, and so are
-    that late potential's ``(n_leads,)`` skin map, its ``(3,)`` site and the radius within which the site is known.
-
-    ``skin_uv`` is ``(n_leads, n_samples)``, what was mapped, NaN on unused leads. ``recovery_ms`` is ``(n_nodes,)``,
-    from the QRS onset, of the T wave of ``recovery_beats`` like beats; None where there was no T wave to map.
+    Parameters
+    ----------
+    index
+        The beat's number.
+    first_sample, potentials_uv
+        ``(n_nodes, n_samples)`` from that sample.
+    activation_ms
+        ``(n_nodes,)``, from that sample.
+    earliest_site_mm
+        The node that is activated first.
+    method, parameter, parameter_name
+        How it was solved; the parameter is a lambda, a rank or a degree.
+    late_map_uv, late_skin_uv
+        Where a late potential is present, its ``(n_nodes,)`` and ``(n_leads,)`` maps.
+    misfit
+        The share of the skin's RMS that these potentials do not reproduce.
+    n_leads
+        How many were used.
+    skin_uv
+        ``(n_leads, n_samples)``: what was mapped, NaN on unused leads.
+    recovery_ms, recovery_beats
+        ``(n_nodes,)``, from the QRS onset, of the T wave of that many like beats; None without a T wave to map.
+    late_site_mm, late_radius_mm
+        The late potential's ``(3,)`` site, and the radius within which it is known.
     """
 
     index: int
@@ -65,9 +105,9 @@ class HeartResult:
     method: str
     parameter: float
     late_map_uv: Floats | None = None
-    parameter_name: str = "lambda"  # or rank, or degree
-    misfit: float | None = None  # the share of the skin's RMS that these potentials do not reproduce
-    n_leads: int | None = None  # how many were used
+    parameter_name: str = "lambda"
+    misfit: float | None = None
+    n_leads: int | None = None
     skin_uv: Floats | None = None
     recovery_ms: Floats | None = None
     recovery_beats: int = 0

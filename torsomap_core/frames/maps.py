@@ -34,14 +34,33 @@ class Comparison:
 
 @dataclass(frozen=True, eq=False)
 class CycleMaps:
-    """What follows from the ``Cycle`` (or, if ``averaged``, the ``Average``) with this ``index`` and ``family``.
+    """The maps and derived leads of a ``Cycle`` or an ``Average``. Signals share its columns.
 
-    ``integrals_uv_ms`` holds ``(n_leads,)`` maps named P, QRS, ST and QRST, with bad leads interpolated where there are
-    positions and NaN where not. Signals share the cycle's columns: ``twelve_lead_uv`` is ``(12, n)`` from I to V6,
-    ``vcg_uv`` ``(3, n)``; ``summed_absolute_uv`` and ``vector_amplitude_uv`` are ``(n,)``, over all good leads.
-
-    The other dictionaries have the integrals' names, and refer to the ``basis``: ``angles_deg`` holds (azimuth,
-    elevation) in its first three eigenmaps, ``departure`` ``(n_leads,)`` maps in its standard deviations.
+    Parameters
+    ----------
+    index, first_sample, family
+        Those of the cycle.
+    averaged
+        It is an ``Average``.
+    integrals_uv_ms
+        ``(n_leads,)`` maps named P, QRS, ST and QRST. Bad leads are interpolated where there are positions, and NaN
+        where not. The other dictionaries have the same names.
+    summed_absolute_uv, vector_amplitude_uv
+        ``(n_samples,)``, over all good leads.
+    twelve_lead_uv, vcg_uv
+        ``(12, n_samples)`` from I to V6, and ``(3, n_samples)``.
+    non_dipolar_content, shifted_non_dipolar_content
+        The share of energy outside the first three eigenmaps, and its least value as they are turned.
+    basis
+        Which eigenmaps these are.
+    comparison
+        With the reference beat, if one is set.
+    angles_deg
+        Azimuth and elevation in the first three eigenmaps.
+    departure
+        ``(n_leads,)`` maps, in the basis's standard deviations.
+    twelve_lead_origin, vcg_origin
+        How those leads were derived, in words.
     """
 
     index: int
@@ -54,7 +73,7 @@ class CycleMaps:
     vcg_uv: Floats | None = None
     vector_amplitude_uv: Floats | None = None
     non_dipolar_content: dict[str, float] | None = None
-    basis: str = ""  # which eigenmaps the content refers to
+    basis: str = ""
     comparison: Comparison | None = None
     shifted_non_dipolar_content: dict[str, float] | None = None
     angles_deg: dict[str, tuple[float, float]] | None = None
@@ -65,14 +84,28 @@ class CycleMaps:
 
 @dataclass(frozen=True, eq=False)
 class DipoleTracks:
-    """Moving dipoles through the QRS of beat ``index``.
+    """Moving dipoles through one QRS.
 
-    ``times_ms`` is ``(n_windows,)`` from ``first_sample``; ``positions_mm`` (layout frame) and ``moments`` are
-    ``(n_windows, 3 dipoles, 3)``; ``deviation`` is ``(n_windows,)``, the share of each window left unexplained.
-
-    Moments are in uA m, as RMS over the window. ``quadrupole_positions_mm`` is ``(n_windows, 3)`` and ``quadrupoles``
-    ``(n_windows, 3, 3)`` in uA m mm. ``qrs_deviation`` and ``qrs_rms_error_uv`` judge the whole QRS as terms are added.
-    ``confined`` is ``(n_windows, 3)``: dipoles that the edge of the search region stopped, whose place means little.
+    Parameters
+    ----------
+    index
+        The beat's number.
+    first_sample, times_ms
+        ``(n_windows,)`` from that sample.
+    positions_mm, moments
+        ``(n_windows, 3 dipoles, 3)``: in the layout's frame; and in uA m, as RMS over the window.
+    deviation
+        ``(n_windows,)``: the share of each window left unexplained.
+    medium
+        The conductor.
+    quadrupole_positions_mm, quadrupoles
+        ``(n_windows, 3)``, and ``(n_windows, 3, 3)`` in uA m mm.
+    confined
+        ``(n_windows, 3)``: dipoles that the edge of the search region stopped, whose place means little.
+    qrs_deviation, qrs_rms_error_uv
+        Of the whole QRS, as terms are added.
+    electrode_shifts_mm
+        ``(n_leads, 3)``, where the electrodes were corrected.
     """
 
     index: int
@@ -87,4 +120,4 @@ class DipoleTracks:
     confined: Flags | None = None
     qrs_deviation: dict[str, float] | None = None
     qrs_rms_error_uv: dict[str, float] | None = None
-    electrode_shifts_mm: Floats | None = None  # (n_leads, 3), where the electrodes were corrected
+    electrode_shifts_mm: Floats | None = None

@@ -32,7 +32,19 @@ SITE_CONFIDENCE = 0.9  # the share of true sites meant to lie within ``site_radi
 
 @dataclass(frozen=True, eq=False)
 class Residue:
-    """The published non-dipolar residue. Curves start at ``first_sample``; maps are ``(n_leads,)``, NaN if bad."""
+    """The published non-dipolar residue of one beat.
+
+    Parameters
+    ----------
+    first_sample
+        Where the curves start.
+    rms_uv
+        Its RMS over leads and time.
+    curve_uv, filtered_curve_uv
+        Its RMS over the leads, and the same after the 40-250 Hz filter.
+    map_uv
+        ``(n_leads,)``: its RMS over time, NaN on bad leads.
+    """
 
     first_sample: int
     rms_uv: float
@@ -43,10 +55,38 @@ class Residue:
 
 @dataclass(frozen=True, eq=False)
 class LatePotential:
-    """One beat's late-potential estimate; a field is None where it is unavailable.
+    """One beat's late-potential estimate. A field is None where it is unavailable.
 
-    ``waveform_uv`` starts at ``first_sample`` and is scaled to the strongest lead; ``waveform_noise_uv`` is the RMS
-    that noise alone gives it. ``map_uv`` is ``(n_leads,)``, signed, NaN on bad leads.
+    Parameters
+    ----------
+    verdict, reason
+        The finding, and why.
+    score, threshold
+        The evidence, and how much of it ``present`` needs.
+    amplitude_uv, duration_ms
+        Its RMS on the strongest lead, and how long it lasts.
+    noise_uv
+        This beat's noise in the analysis band.
+    detectable_uv
+        The smallest late potential that this beat could have shown after the QRS.
+    first_sample, waveform_uv
+        Its course from that sample, scaled to the strongest lead.
+    waveform_noise_uv
+        The RMS that noise alone gives that course.
+    map_uv
+        ``(n_leads,)``, signed, NaN on bad leads.
+    site_mm
+        ``(3,)``, in the layout's frame.
+    form, end_ms
+        When present: where it lies, and its end from the QRS onset.
+    site_radius_mm, site_name
+        When present: the region meant to hold the true site 9 times in 10, and its name on a generic heart.
+    number
+        When present: that of the ``RecurringLate`` that it is counted with.
+    detectable_tail_uv, detectable_inside_uv
+        The smallest departure from the usual beat that would have shown at the end of the QRS, and inside it.
+    by_criteria
+        It is present as a steady tail, by the standard figures.
     """
 
     verdict: Verdict
@@ -56,29 +96,42 @@ class LatePotential:
     amplitude_uv: float | None = None
     duration_ms: float | None = None
     noise_uv: float | None = None
-    detectable_uv: float | None = None  # the smallest late potential that this beat could have shown
+    detectable_uv: float | None = None
     first_sample: int | None = None
     waveform_uv: Floats | None = None
     waveform_noise_uv: float | None = None
     map_uv: Floats | None = None
     site_mm: Floats | None = None
-    form: LateForm | None = None  # this and the next four: only when present
-    end_ms: float | None = None  # from the QRS onset
+    form: LateForm | None = None
+    end_ms: float | None = None
     site_radius_mm: float | None = None
     site_name: str = ""
-    number: int | None = None  # of the ``RecurringLate`` that it is counted with
-    detectable_tail_uv: float | None = None  # the smallest departure from the usual beat that would have shown there
+    number: int | None = None
+    detectable_tail_uv: float | None = None
     detectable_inside_uv: float | None = None
-    by_criteria: bool = False  # present as a steady tail, by the standard figures
+    by_criteria: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class QrsFigures:
-    """The three standard figures of one beat, each with its standard uncertainty.
+    """The three standard figures of one beat.
 
-    ``magnitude_uv`` is this beat's filtered vector magnitude at the stream's rate, from ``first_sample``, and
-    ``onset_ms`` and ``offset_ms`` count from there. As in ``Saecg``, it starts 100 ms before the QRS onset.
-    ``n_prior_beats`` earlier beats of the family served as the prior.
+    Parameters
+    ----------
+    fqrs_ms
+        The duration of the filtered QRS.
+    las40_ms
+        The time at its end for which it stays under 40 uV.
+    rms40_uv
+        The RMS of its last 40 ms.
+    fqrs_sd_ms, las40_sd_ms, rms40_sd_uv
+        Their standard uncertainties.
+    first_sample, magnitude_uv
+        The filtered vector magnitude at the stream's rate. As in ``Saecg``, it starts 100 ms before the QRS onset.
+    onset_ms, offset_ms
+        The limits of the filtered QRS, from that start.
+    n_prior_beats
+        How many earlier beats of the family served as the prior.
     """
 
     fqrs_ms: float
@@ -96,7 +149,27 @@ class QrsFigures:
 
 @dataclass(frozen=True, eq=False)
 class BeatResult:
-    """The single-beat result of beat ``index``. Seconds count from the start of the recording."""
+    """What one beat shows by itself.
+
+    Parameters
+    ----------
+    index, rr_ms, family, kind
+        As in ``Beat``.
+    first_sample
+        The beat's place in the stream.
+    time_s, qrs_onset_s, qrs_offset_s
+        Its fiducial point and QRS limits, from the start of the recording.
+    late
+        The late-potential estimate.
+    residue
+        The non-dipolar residue, where the stream allows it.
+    measures
+        Those declared with ``computed_by``, by name.
+    doubts
+        All that stand at this beat; what they withhold has been taken out.
+    figures
+        Its filtered QRS, LAS40 and RMS40.
+    """
 
     index: int
     first_sample: int
@@ -108,17 +181,31 @@ class BeatResult:
     kind: BeatKind
     late: LatePotential
     residue: Residue | None
-    measures: dict[str, float] = field(default_factory=dict)  # those declared with ``computed_by``, by name
-    doubts: tuple[Doubt, ...] = ()  # all that stand at this beat; what they withhold has been taken out
+    measures: dict[str, float] = field(default_factory=dict)
+    doubts: tuple[Doubt, ...] = ()
     figures: QrsFigures | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """The incremental SVD as of beat ``index``.
+    """The incremental SVD.
 
-    ``maps`` is ``(n_leads, n_shown)`` with unit columns; ``courses_uv`` is ``(n_shown, n_samples)``, this beat on those
-    maps from ``first_sample``. ``noise_line_uv`` is the singular value that noise alone would reach.
+    Parameters
+    ----------
+    index
+        The latest beat in it.
+    first_sample
+        Where the courses start.
+    singular_values_uv
+        The largest first.
+    noise_line_uv
+        The singular value that noise alone would reach.
+    signal_rank
+        The fewest components that leave no more than the noise.
+    maps
+        ``(n_leads, n_shown)``, with unit columns.
+    courses_uv
+        ``(n_shown, n_samples)``: this beat on those maps.
     """
 
     index: int
@@ -140,9 +227,20 @@ class FamilyBurden:
 
 @dataclass(frozen=True)
 class Burden:
-    """The share of judged beats with a late potential over the last ``window_s``; None when none was judged.
+    """How many of the recent beats have a late potential.
 
-    ``event`` is empty except on the frame at which the alarm starts or ends.
+    Parameters
+    ----------
+    first_sample, window_s
+        The moment, and how far back it counts.
+    share
+        Of the judged beats; None when none was judged.
+    families
+        Each one's ``family``, ``n_beats``, ``n_judged`` and ``n_present``.
+    alarm_share, alarm
+        The share that raises the alarm, and whether it stands.
+    event
+        Empty, except on the frame at which the alarm starts or ends.
     """
 
     first_sample: int
@@ -158,16 +256,41 @@ class Burden:
 class Saecg:
     """The standard signal-averaged ECG of the dominant family.
 
-    ``magnitude_uv`` is the filtered vector magnitude; ``onset_ms`` and ``offset_ms`` count from its first sample.
-    The ``lead_`` arrays are ``(n_leads,)``: the same figures lead by lead, NaN where unavailable. Each average of a
-    run has a ``number``, and one that is ended by a reset or a change of shape is sent once more, as ``ended``.
+    Parameters
+    ----------
+    first_sample
+        The moment that it describes.
+    verdict, reason
+        By the standard criteria, and why.
+    n_beats
+        How many are averaged.
+    leads
+        Where X, Y and Z came from.
+    highpass_hz, noise_uv
+        The filter's corner, and the noise that is left.
+    fqrs_ms, las40_ms, rms40_uv
+        As in ``QrsFigures``.
+    magnitude_uv
+        The filtered vector magnitude.
+    onset_ms, offset_ms
+        The limits of the filtered QRS, from that curve's first sample.
+    lead_fqrs_ms, lead_las40_ms, lead_rms40_uv, lead_noise_uv
+        ``(n_leads,)``: the same figures lead by lead, NaN where unavailable.
+    borderline
+        It is present by LAS40 and RMS40 alone, as in some healthy people.
+    number
+        Which of the run's averages it is.
+    start_s, stop_s
+        The times of its first and last beats.
+    ended
+        A reset or a change of shape has ended it, and this is its last frame.
     """
 
     first_sample: int
     verdict: Verdict
     reason: str
     n_beats: int
-    leads: str  # where X, Y and Z came from
+    leads: str
     highpass_hz: float
     noise_uv: float | None = None
     fqrs_ms: float | None = None
@@ -180,21 +303,42 @@ class Saecg:
     lead_las40_ms: Floats | None = None
     lead_rms40_uv: Floats | None = None
     lead_noise_uv: Floats | None = None
-    borderline: bool = False  # present by LAS40 and RMS40 alone, as in some healthy people
+    borderline: bool = False
     number: int = 0
-    start_s: float | None = None  # of its first and last beats
+    start_s: float | None = None
     stop_s: float | None = None
     ended: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class RecurringLate:
-    """A late potential seen in ``n_beats`` of the ``n_judged`` beats of its family since it was first seen.
+    """A late potential that has been seen in several beats. Times in ms count from the QRS onset.
 
-    ``waveform_uv`` is its average over those beats on the strongest lead, at the stream's rate, from ``start_ms``;
-    ``waveform_noise_uv`` is the noise left in it. ``map_uv`` is ``(n_leads,)``, signed, NaN on bad leads. Times count
-    from the QRS onset. ``behaviour`` and ``rr_relation`` are sentences. ``delays_ms`` is ``(n,)`` for the latest judged
-    beats: how much later than its earliest it came, or NaN where it did not; ``rr_ms`` has their intervals.
+    Parameters
+    ----------
+    number, family
+        Its own number, and the family of its beats.
+    form, pattern
+        Where it lies, and how it comes and goes.
+    behaviour, rr_relation
+        That pattern, and its relation to the RR interval before, as sentences.
+    n_beats, n_judged
+        The beats with it, of those judged in its family since it was first seen.
+    first_s, last_s
+        When it was first and last seen.
+    amplitude_uv, end_ms
+        As in ``LatePotential``.
+    start_ms, waveform_uv
+        Its average over those beats on the strongest lead, at the stream's rate, from that time.
+    waveform_noise_uv
+        The noise left in that average.
+    map_uv
+        ``(n_leads,)``, signed, NaN on bad leads.
+    delays_ms, rr_ms
+        ``(n,)`` for the latest judged beats: how much later than its earliest it came, or NaN where it did not; and
+        their intervals.
+    site_mm, site_radius_mm, site_name
+        As in ``LatePotential``.
     """
 
     number: int
@@ -222,7 +366,15 @@ class RecurringLate:
 
 @dataclass(frozen=True, eq=False)
 class Recurrences:
-    """The late potentials that have recurred in a run so far, the most frequent first."""
+    """The late potentials that have recurred in a run.
+
+    Parameters
+    ----------
+    first_sample
+        Up to this moment.
+    potentials
+        The most frequent first.
+    """
 
     first_sample: int
     potentials: tuple[RecurringLate, ...]

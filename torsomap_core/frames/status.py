@@ -9,7 +9,15 @@ NOTICE_S = 15.0  # for which a restarted node's alarm says so
 
 @dataclass(frozen=True)
 class LinkHealth:
-    """A source's own account since it was opened. ``message`` says why it is not ``connected``."""
+    """A source's own account since it was opened.
+
+    Parameters
+    ----------
+    connected, message
+        Whether samples come, and why not.
+    corrupt_frames, discarded_bytes, reconnects
+        How many so far.
+    """
 
     connected: bool = True
     corrupt_frames: int = 0
@@ -30,10 +38,26 @@ class RecorderStatus:
 
 @dataclass(frozen=True)
 class AcquisitionStatus:
-    """Sent four times a second, with or without data. ``first_sample`` is the next sample expected.
+    """Sent four times a second, with or without data.
 
-    ``unanalysed_samples`` were read and recorded, but passed over because conditioning was far behind or had failed.
-    ``alarm`` says what is wrong with the node now; ``failures``, what the run has lost of its recording or analysis.
+    Parameters
+    ----------
+    first_sample
+        The next sample expected.
+    n_beats
+        Found so far.
+    lost_samples, loss_estimated
+        How many never arrived, and whether that is an estimate.
+    link, recorder
+        The source's health; the recorder's ``recording``, ``path``, ``n_samples`` and ``alarm``.
+    ended
+        This is the last.
+    unanalysed_samples
+        Read and recorded, but passed over because conditioning was far behind or had failed.
+    alarm
+        What is wrong with the node now.
+    failures
+        What the run has lost of its recording or analysis.
     """
 
     first_sample: int
@@ -52,9 +76,21 @@ class AcquisitionStatus:
 class ProcessingStatus:
     """Sent four times a second.
 
-    ``skipped_beats`` got no result at all; ``heavy_skipped_beats`` got no heart map or no dipoles. ``unavailable`` says
-    why a method cannot run, under its name: late, late_site, residue, saecg, twelve_lead, vcg, non_dipolar_content,
-    departure, heart or dipoles. ``reference_path`` is where the reference beat that a user has set was saved.
+    Parameters
+    ----------
+    first_sample, n_beats
+        How far it has come.
+    skipped_beats, heavy_skipped_beats
+        Beats that got no result at all; beats that got no heart map or no dipoles.
+    unavailable
+        Why a method cannot run, under its name: late, late_site, residue, saecg, twelve_lead, vcg, non_dipolar_content,
+        departure, heart or dipoles.
+    ended, alarm, failures
+        As in ``AcquisitionStatus``.
+    hears_acquisition
+        Whether that node's frames arrive.
+    reference_path
+        Where the reference beat that a user has set was saved.
     """
 
     first_sample: int
@@ -65,13 +101,21 @@ class ProcessingStatus:
     ended: bool = False
     hears_acquisition: bool = True
     reference_path: str = ""
-    alarm: str = ""  # as in ``AcquisitionStatus``
+    alarm: str = ""
     failures: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Incident:
-    """A part of torsomap failed, froze or was restarted at about this sample."""
+    """A part of torsomap failed, froze or was restarted.
+
+    Parameters
+    ----------
+    first_sample
+        About when.
+    text
+        What happened.
+    """
 
     first_sample: int
     text: str
@@ -99,6 +143,18 @@ class Action(StrEnum):
 
 @dataclass(frozen=True)
 class Command:
+    """An order to a node.
+
+    Parameters
+    ----------
+    action
+        What to do.
+    text
+        The marker, label, switch or repair; or ``average``, to set that as the reference.
+    number
+        The recent beat to set as the reference.
+    """
+
     action: Action
     text: str = ""
     number: int = 0
@@ -106,5 +162,15 @@ class Command:
 
 @dataclass(frozen=True)
 class Reply:
+    """A node's answer to a ``Command``.
+
+    Parameters
+    ----------
+    ok
+        Whether it was done.
+    message
+        What was done, or why not.
+    """
+
     ok: bool
     message: str = ""

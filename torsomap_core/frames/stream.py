@@ -27,14 +27,28 @@ class ChannelKind(StrEnum):
 
 @dataclass(frozen=True)
 class Channel:
-    """A channel's value in ``unit`` is ``count * scale + offset``. The unit of an ECG channel is always uV."""
+    """One channel of a stream.
+
+    Parameters
+    ----------
+    label
+        Its name.
+    kind
+        Whether it is a lead, and may be re-referenced.
+    scale, offset
+        Its value is ``count * scale + offset``.
+    unit
+        Of that value; always uV for an ECG channel.
+    rails
+        The converter's lowest and highest count, where known.
+    """
 
     label: str
     kind: ChannelKind = ChannelKind.ELECTRODE
     scale: float = 1.0
     offset: float = 0.0
     unit: str = "uV"
-    rails: tuple[int, int] | None = None  # the converter's lowest and highest count, where known
+    rails: tuple[int, int] | None = None
 
     @property
     def is_lead(self) -> bool:
@@ -45,7 +59,28 @@ class Channel:
 class StreamInfo:
     """A stream's description. Its *leads* are its ECG channels, in order: the rows of every later array.
 
-    ``positions_mm`` is ``(n_leads, 3)`` with NaN rows for leads that have no position, or None without a layout.
+    Parameters
+    ----------
+    source
+        The device or file, in words.
+    rate_hz
+        The sampling rate.
+    channels
+        The rows of a raw block, leads or not.
+    positions_mm
+        ``(n_leads, 3)``, with NaN rows for leads that have no position; None without a layout.
+    layout_name
+        Of those positions.
+    simulated
+        The data are not from a subject.
+    doubts
+        Those that arise from the description alone.
+    stated_filters
+        What a header says the leads have been through.
+    particulars
+        Whose it is.
+    layout_axes
+        Those from which the positions were converted.
     """
 
     source: str
@@ -54,10 +89,10 @@ class StreamInfo:
     positions_mm: Floats | None = None
     layout_name: str = ""
     simulated: bool = False
-    doubts: tuple[Doubt, ...] = ()  # those that arise from the description alone
+    doubts: tuple[Doubt, ...] = ()
     stated_filters: StatedFilters | None = None
     particulars: Particulars = field(default_factory=Particulars)
-    layout_axes: str = "ALS"  # those from which the positions were converted
+    layout_axes: str = "ALS"
 
     @cached_property
     def lead_rows(self) -> Integers:
@@ -89,10 +124,23 @@ class StreamInfo:
         return np.asarray(np.isfinite(self.positions_mm).all(axis=1))
 
     def samples_in(self, duration_ms: float) -> int:
+        """The nearest whole number of samples.
+
+        Parameters
+        ----------
+        duration_ms
+            A length of time.
+        """
         return round(duration_ms * self.rate_hz / 1000)
 
     def leads_uv(self, counts: Counts) -> Floats:
-        """``(n_channels, n_samples)`` counts to ``(n_leads, n_samples)`` microvolts, as float64."""
+        """The leads in microvolts, as ``(n_leads, n_samples)`` float64.
+
+        Parameters
+        ----------
+        counts
+            ``(n_channels, n_samples)``, as in a raw block.
+        """
         scale = np.array([[lead.scale] for lead in self.leads])
         offset = np.array([[lead.offset] for lead in self.leads])
         return np.asarray(counts[self.lead_rows] * scale + offset, dtype=np.float64)
@@ -115,7 +163,15 @@ class StreamInfo:
 
 @dataclass(frozen=True, eq=False)
 class RawBlock:
-    """``counts`` is ``(n_channels, n_samples)``, exactly as the source gave them."""
+    """Samples exactly as the source gave them.
+
+    Parameters
+    ----------
+    first_sample
+        The first one's index in the stream.
+    counts
+        ``(n_channels, n_samples)``.
+    """
 
     first_sample: int
     counts: Counts
@@ -127,7 +183,17 @@ class RawBlock:
 
 @dataclass(frozen=True)
 class Gap:
-    """Samples that never arrived. ``estimated`` where the protocol cannot tell how many."""
+    """Samples that never arrived.
+
+    Parameters
+    ----------
+    first_sample, n_samples
+        Which ones.
+    cause
+        Why, in words.
+    estimated
+        The protocol cannot tell how many.
+    """
 
     first_sample: int
     n_samples: int
@@ -149,7 +215,17 @@ class MarkerKind(StrEnum):
 
 @dataclass(frozen=True)
 class Marker:
-    """Something that holds from ``first_sample``. Markers are recorded, so a replay acts on them as the run did."""
+    """A note or an order. Markers are recorded, so a replay acts on them as the run did.
+
+    Parameters
+    ----------
+    first_sample
+        From which it holds.
+    kind
+        What it means.
+    text
+        The note, the trigger's code, the lead's label or the repair.
+    """
 
     first_sample: int
     kind: MarkerKind

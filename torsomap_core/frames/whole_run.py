@@ -8,10 +8,16 @@ from torsomap_core.frames.maps import CycleMaps
 
 @dataclass(frozen=True, eq=False)
 class RunAverage:
-    """The dominant family's average over its ``n_like_beats`` from ``first_sample`` to ``last_sample``.
+    """The dominant family's average over the whole run.
 
-    Of many beats only ``average.n_beats`` are taken, spread over the whole span. The span starts at the last reset or
-    change of shape, unless only a few beats came after that.
+    Parameters
+    ----------
+    first_sample, last_sample
+        Its span, which starts at the last reset or change of shape unless only a few beats came after that.
+    n_like_beats
+        The beats in that span.
+    average
+        Of many beats it takes only ``average.n_beats``, spread over the span.
     """
 
     first_sample: int
@@ -22,7 +28,15 @@ class RunAverage:
 
 @dataclass(frozen=True, eq=False)
 class RunMaps:
-    """The maps of the ``RunAverage``."""
+    """The maps of the ``RunAverage``.
+
+    Parameters
+    ----------
+    first_sample
+        As in that frame.
+    maps
+        Its integral maps and derived leads.
+    """
 
     first_sample: int
     maps: CycleMaps

@@ -13,8 +13,14 @@ from torsomap_core.geometry.surface import nearest_on_surface
 def transfer_matrix(torso: Mesh, heart: Mesh, electrodes_mm: Floats) -> Floats:
     """``(n_electrodes, n_heart_nodes)``, without unit, for a homogeneous conductor between the two surfaces.
 
-    Skin and heart potentials share their reference, so every row sums to 1. Each of the ``(n_electrodes, 3)``
-    electrodes is moved to the nearest point of the torso. The result is cached on disk.
+    Skin and heart potentials share their reference, so every row sums to 1. The result is cached on disk.
+
+    Parameters
+    ----------
+    torso, heart
+        Closed surfaces, the second inside the first.
+    electrodes_mm
+        ``(n_electrodes, 3)``. Each is moved to the nearest point of the torso.
     """
     inputs = (torso.points_mm, torso.faces, heart.points_mm, heart.faces, electrodes_mm)
     return cached_matrix("transfer1", inputs, lambda: _solve(torso, heart, electrodes_mm))

@@ -34,7 +34,13 @@ LAYOUT_NAMES = (
 
 
 def load_layout(name_or_csv: str | Path) -> Layout:
-    """A built-in layout by its name, or the user's own from a table of ``label,x_mm,y_mm,z_mm``, .elc, .xyz or .pts."""
+    """A built-in layout, or the user's own.
+
+    Parameters
+    ----------
+    name_or_csv
+        A name such as ``strips64``; a table of ``label,x_mm,y_mm,z_mm``; or an .elc, .xyz or .pts file.
+    """
     if isinstance(name_or_csv, str) and (built_in := _built_in(name_or_csv)):
         return built_in
     if not os.path.isfile(name_or_csv):  # noqa: PTH113 - unlike Path.is_file, it takes any text

@@ -7,9 +7,18 @@ from torsomap_core.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """``positions_mm`` is ``(n_electrodes, 3)``, in any origin: x to the subject's front, y to their left, z up.
+    """Where the electrodes are.
 
-    ``by_order`` is true if its file has no labels, so that E1 is just the first of as many channels.
+    Parameters
+    ----------
+    name
+        What results call it.
+    labels
+        One for each electrode.
+    positions_mm
+        ``(n_electrodes, 3)``, in any origin: x to the subject's front, y to their left, z up.
+    by_order
+        Its file has no labels, so E1 is just the first of as many channels.
     """
 
     name: str

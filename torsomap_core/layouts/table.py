@@ -35,7 +35,15 @@ def read_layout(path: Path) -> Layout:
 
 
 def write_layout(path: Path, layout: Layout) -> None:
-    """Write a table that ``read_layout`` reads back exactly. Electrodes whose position is NaN get empty cells."""
+    """Write a table that ``load_layout`` reads back exactly.
+
+    Parameters
+    ----------
+    path
+        The CSV file.
+    layout
+        Electrodes whose position is NaN get empty cells.
+    """
     with Path(path).open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_HEADER)

@@ -59,7 +59,15 @@ def validate(model: type[Model], values: Mapping[str, Any], origin: str) -> Mode
 
 
 def load_settings(path: Path | str | None = None, *layers: Mapping[str, Any]) -> "Settings":
-    """The settings in a TOML file, if one is given, overridden by each of ``layers`` in turn."""
+    """Checked settings. An unknown name or a value out of range raises ``InputError``.
+
+    Parameters
+    ----------
+    path
+        A TOML file, or None for the defaults.
+    *layers
+        Nested dictionaries that override it, each in turn, such as ``{"conditioning": {"average_beats": 20}}``.
+    """
     from torsomap_core.settings.settings import Settings
 
     values = {} if path is None else read_toml(Path(path))

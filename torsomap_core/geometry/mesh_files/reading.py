@@ -29,9 +29,14 @@ _log = logging.getLogger(__name__)
 
 
 def read_mesh(path: str | Path, *, unit: str = "mm") -> Mesh:
-    """An OBJ, STL, PLY, legacy VTK, MAT, map3d (.pts with .fac) or ECGSIM .tri surface, wound outwards.
+    """A surface, wound outwards. Every point of the file is kept, in the file's order.
 
-    Every point of the file is kept, in the file's order. ``unit`` (mm, cm or m) is that of the file's coordinates.
+    Parameters
+    ----------
+    path
+        An OBJ, STL, PLY, legacy VTK, MAT, map3d (.pts with .fac) or ECGSIM .tri file.
+    unit
+        That of the file's coordinates: mm, cm or m.
     """
     path = Path(path)
     if unit not in MM_PER_UNIT:
