@@ -17,9 +17,9 @@ MOST_NOTCHES = 4
 # In units of the noise's variance. No unfiltered PTB record reaches 15 at the mains frequencies, or 40 elsewhere.
 WORTH_A_SEARCH, FOUND, FOUND_ELSEWHERE = 20, 40, 100
 MOST_LEFT_SHARE = 0.3  # of what is explained; with more left, the fit is to something else
-# A late potential of one pitch can pass for ringing just after the QRS, but not before it or long after. It also adds
-# power at that pitch, where a notch leaves a dip in the noise.
-FAR_SHARE, FAR_SHARE_IN_A_DIP = 0.85, 0.7
+# A late potential of one pitch can pass for ringing just after the QRS, but not before it or long after. Less proof is
+# needed of a notch that leaves next to nothing, or is zero-phase: no late potential rings before the QRS.
+FAR_SHARE, PLAIN_FAR_SHARE = 0.85, 0.6
 LEFT_SHARE, LEFT_IN_ONE_BEAT = 0.03, 2  # more than both is ringing that could pass for a late potential
 BLOCK_BEATS, MEMORY_BEATS = 4, 64
 SHAPE_BEATS = 32  # after so many, only the centre and the width are fitted again
@@ -179,7 +179,8 @@ def _is_believed(fit: Fit, *, expected: bool) -> bool:
         return False
     if not expected:
         return fit.far_share > FAR_SHARE and fit.explained > max(FOUND_ELSEWHERE, fit.left / LEFT_SHARE)
-    rings_far = fit.far_share > (FAR_SHARE if fit.left > 0 else FAR_SHARE_IN_A_DIP)
+    plain = fit.notch.zero_phase or fit.left < LEFT_SHARE / 2 * fit.explained
+    rings_far = fit.far_share > (PLAIN_FAR_SHARE if plain else FAR_SHARE)
     return rings_far and fit.explained > max(FOUND, fit.left / MOST_LEFT_SHARE)
 
 
