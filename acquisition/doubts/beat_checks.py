@@ -6,6 +6,7 @@ import numpy as np
 
 from acquisition.conditioning.leads import Leads
 from acquisition.doubts.bandwidth import NEEDED_HZ, Bandwidth
+from acquisition.doubts.gated_filter import GatedFilter
 from acquisition.doubts.plausibility import Plausibility
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.stream import StreamInfo
@@ -20,6 +21,7 @@ class BeatChecks:
     def __init__(self, info: StreamInfo, leads: Leads) -> None:
         self._info, self._leads = info, leads
         self._bandwidth = Bandwidth(info)
+        self._gated = GatedFilter(info)
         self._plausibility = Plausibility(info, leads)
         self._minds_filters = info.rate_hz >= LOWEST_RATE_HZ
         self.filters_changed = False
@@ -30,6 +32,7 @@ class BeatChecks:
         self._plausibility.learn(beat)
         if self._minds_filters:
             self._bandwidth.learn(beat)
+            self._gated.learn(beat)
             if (self._bandwidth.low_pass_hz or np.inf) >= NEEDED_HZ:  # or its own ringing would be fitted
                 self._look_for_notches(beat)
         self._publish()
@@ -45,7 +48,8 @@ class BeatChecks:
         )
 
     def _publish(self) -> None:
-        filters = [*self._leads.notches.doubts(), *self._bandwidth.doubts()] if self._minds_filters else []
+        checks = (self._leads.notches, self._bandwidth, self._gated) if self._minds_filters else ()
+        filters = [doubt for check in checks for doubt in check.doubts()]
         self._leads.doubts.set("beats", [*self._plausibility.doubts(), *filters])
 
     def _look_for_notches(self, beat: Beat) -> None:
