@@ -15,7 +15,7 @@ FEWEST_IN_GROUP = 2  # in a group: what repeats shows in the products between it
 # Of the least departure that one beat shows by its energy alone: a known waveform shows at this share of it,
 _WEAKEST_SHARE = 0.4
 _WEAKEST_BEATS = 6  # and among so few beats chance alone parts two groups by nearly all of it
-_WINDOWS_TRIED = 4  # the largest differences may be those of breathing
+_WINDOWS_TRIED = 3  # with the largest differences, which may be those of breathing; and the best one after the QRS
 _APART_IN_QRS = 4.8  # breathing lingers at its two ends, which parts the beats by about 4 standard deviations
 _QRS_END_MS = 8  # from here on the QRS has too little power left for breathing to matter
 _FAINTEST_SOURCE = 0.25  # of the least departure: weaker components do not count as sources
@@ -70,9 +70,10 @@ def split(usual: UsualBeat, residuals: Residuals, among: Flags, breathing: Breat
     sizes = np.linalg.norm(grams * np.outer(weights, weights), axis=(1, 2))
 
     least_energy = usual.least_energy * max(_WEAKEST_SHARE, (_WEAKEST_BEATS / n_beats) ** 0.5)
-    for window in np.argsort(-sizes)[:_WINDOWS_TRIED]:
-        in_qrs = starts[window] + step < axis.offset - axis.columns(_QRS_END_MS)
-        upper = _distinct_groups(grams[window], weights, least_energy, _APART_IN_QRS if in_qrs else 0)
+    in_qrs = starts[:-1] + step < axis.offset - axis.columns(_QRS_END_MS)
+    order = np.argsort(-sizes)
+    for window in dict.fromkeys([*order[:_WINDOWS_TRIED], *order[~in_qrs[order]][:1]]):
+        upper = _distinct_groups(grams[window], weights, least_energy, _APART_IN_QRS if in_qrs[window] else 0)
         if upper is None:
             continue
         in_upper = among.copy()
