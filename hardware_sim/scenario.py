@@ -42,12 +42,16 @@ class Limits(SettingsGroup):
 class Scenario(SettingsGroup):
     format_version: int = Field(default=SCENARIO_FORMAT_VERSION, ge=1, description="Version of the scenario format.")
     subject: SubjectSettings = SubjectSettings()
-    lead_faults: tuple[LeadFault, ...] = ()
+    lead_faults: tuple[LeadFault, ...] = Field(default=(), description="Faults of leads, as [[lead_faults]] tables.")
     link: LinkSettings = LinkSettings()
-    link_faults: tuple[LinkFault, ...] = ()
+    link_faults: tuple[LinkFault, ...] = Field(default=(), description="Faults of the link, as [[link_faults]] tables.")
     limits: Limits = Limits()
-    amplifier: AmplifierSettings | None = None
-    signals: tuple[SignalSettings, ...] = ()  # in place of the subject, one after another
+    amplifier: AmplifierSettings | None = Field(
+        default=None, description="An imperfect amplifier, as an [amplifier] table."
+    )
+    signals: tuple[SignalSettings, ...] = Field(
+        default=(), description="Test signals in place of the subject, one after another, as [[signals]] tables."
+    )
 
     @field_validator("format_version")
     @classmethod

@@ -126,6 +126,8 @@ class SubjectSettings(SettingsGroup):
     qrs_ms: float = Field(default=90, ge=70, le=120, description="Duration of a normally conducted QRS.")
     breaths_per_minute: float = Field(default=14, ge=0, le=60, description="Breathing rate; 0 holds the breath.")
     rhythm: RhythmSettings = RhythmSettings()
-    episodes: tuple[Episode, ...] = ()
+    episodes: tuple[Episode, ...] = Field(
+        default=(), description="Stretches of another rhythm, as [[subject.episodes]] tables."
+    )
     late_potential: LatePotentialSettings = LatePotentialSettings()
     noise: NoiseSettings = NoiseSettings()

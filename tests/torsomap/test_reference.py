@@ -7,6 +7,7 @@ from enum import Enum
 import pytest
 
 import torsomap
+from tests.support import ROOT, invoke
 
 
 def supported(module):
@@ -25,3 +26,12 @@ def test_each_docstring_describes_exactly_the_parameters_there_are(module):
         section = (inspect.getdoc(thing) or "").partition("Parameters\n----------\n")[2].split("\n\n")[0]
         described = {name for line in re.findall(r"(?m)^\S.*", section) for name in re.findall(r"\w+", line)}
         assert described == {name for name in inspect.signature(thing).parameters if name[0] != "_"} - {"self"}, thing
+
+
+@pytest.mark.parametrize("name", ["scar", "every-fault", "amplifier", "arrhythmia", "cyton", "late-potentials"])
+def test_a_scenarios_listing_reads_back_as_that_scenario(name, tmp_path):
+    path = ROOT / "examples" / "scenarios" / f"{name}.toml"
+    listing = invoke("settings", "--scenario", "--config", path, "--set", "subject.seed=7").output
+    (tmp_path / "listed.toml").write_text(listing, encoding="utf-8")
+    assert "## Share of late potentials called present." in listing
+    assert torsomap.load_scenario(tmp_path / "listed.toml") == torsomap.load_scenario(path, {"subject": {"seed": 7}})

@@ -40,5 +40,8 @@ def _choices(hint: Any) -> tuple[Any, ...]:
 
 def _value(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{_value(name)} = {_value(item)}" for name, item in value.items()) + "}"
+        given = [(name, item) for name, item in value.items() if item is not None]
+        return "{" + ", ".join(f"{_value(name)} = {_value(item)}" for name, item in given) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_value, value)) + "]"
     return "(not set)" if value is None else json.dumps(value, ensure_ascii=False)
