@@ -5,7 +5,7 @@ PACKAGES := torsomap torsomap_core acquisition hardware_sim processing dashboard
 # Options for the demo or for pytest: make demo ARGS="--leads 64"
 ARGS ?=
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs install
 
 demo: install
 	$(BIN)/torsomap demo $(ARGS)
@@ -18,6 +18,9 @@ lint: $(VENV)/test.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/docs.installed
+	$(BIN)/mkdocs build --strict
 
 install: $(VENV)/product.installed
 
@@ -34,3 +37,7 @@ $(VENV)/test.installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --editable '.[test]'
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@ $(VENV)/product.installed
+
+$(VENV)/docs.installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install --editable '.[docs]'
+	touch $@

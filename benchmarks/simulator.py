@@ -1,7 +1,6 @@
-"""How human the simulated subject is, and what it costs: ``python -m benchmarks.simulator [FIGURE.png]``."""
+"""How human the simulated subject is, and what it costs: ``python -m benchmarks.simulator``."""
 
 import json
-import sys
 import time
 from collections.abc import Iterable
 
@@ -10,15 +9,10 @@ from scipy import signal
 
 from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA
-from hardware_sim.heart.anatomy import Anatomy
-from hardware_sim.heart.body import Body
-from hardware_sim.heart.model import PR_MS, Heart
 from hardware_sim.scenario import demo_scenario
 from hardware_sim.settings import RhythmSettings
 from hardware_sim.subject import Subject, SubjectSettings
 from torsomap_core.arrays import Floats
-from torsomap_core.geometry.template import fit_template
-from torsomap_core.layouts.catalogue import load_layout
 
 LEADS = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 COST_SECONDS = 10
@@ -107,34 +101,8 @@ def cost() -> None:
     print_table(["Leads", "CPU to start", "Share of a core", "Longest 10 ms read"], rows)
 
 
-def draw_twelve_leads(path: str) -> None:
-    from matplotlib.figure import Figure
-
-    electrodes_mm = load_layout("12lead").positions_mm
-    patterns = ("normal", "left_block", "right_block", "paced", "right_outflow", "lateral")
-    heart = Heart(Body(fit_template(electrodes_mm), electrodes_mm, Anatomy()), patterns, qrs_ms=90, rate_hz=1000)
-    times_ms = np.arange(-250.0, 550.0)
-    figure = Figure((14, 8), layout="tight")
-    for axes, pattern in zip(figure.subplots(len(patterns)), patterns, strict=True):
-        beat = heart.complexes[pattern]
-        p_waves = heart.p_waves["sinus"] if pattern in patterns[:3] else ()
-        waves_uv = [wave.at(times_ms) for wave in (*beat.qrs, beat.t_wave)]
-        ra, la, ll, *chest = np.sum(waves_uv + [wave.at(times_ms + PR_MS) for wave in p_waves], axis=0) / 1000
-        limbs = [la - ra, ll - ra, ll - la, 1.5 * ra, 1.5 * la, 1.5 * ll]
-        axes.plot(np.concatenate(limbs + chest), "k", linewidth=0.8)
-        axes.set(xlim=(0, 9600), ylim=(-2.2, 2), ylabel=f"{pattern}\nmV", yticks=[-2, -1, 0, 1, 2])
-        axes.set_xticks(np.arange(0, 9600, 200), [])
-        axes.tick_params(length=0)
-        axes.grid(color="mistyrose")
-        for place, name in enumerate(("I", "II", "III", "aVR", "aVL", "aVF", *LEADS[2:])):
-            axes.text(800 * place + 20, 1.3, name)
-    figure.savefig(path, dpi=80)
-
-
 if __name__ == "__main__":
     cost()
     twelve_lead_amplitudes()
     singular_values()
     high_frequency_content()
-    if sys.argv[1:]:
-        draw_twelve_leads(sys.argv[1])

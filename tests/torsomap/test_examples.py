@@ -5,7 +5,6 @@ import sys
 
 import pytest
 
-import torsomap
 from tests.support import ROOT, announced
 
 
@@ -40,24 +39,3 @@ def test_the_example_that_watches_a_live_run(start, simulated):
         run.terminate()
         watcher.communicate()
     assert watcher.returncode == 0
-
-
-@pytest.mark.parametrize("module", [torsomap, torsomap.methods])
-def test_every_supported_name_exists_and_is_in_the_manual(module):
-    manual = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
-    for name in set(module.__all__) - {"__version__"}:
-        assert getattr(module, name) is not None
-        assert re.search(rf"[`.]{name}\b", manual), name
-
-
-def anchors(page):
-    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in re.findall(r"(?m)^#+ (.+)", prose)}
-
-
-def test_every_link_in_the_manual_leads_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
-        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-            target = page.parent / path if path else page
-            assert target.exists(), f"{page.name} links to {path}"
-            assert not anchor or anchor in anchors(target), f"{page.name} links to {path}#{anchor}"
