@@ -48,14 +48,16 @@ def using(tree: Path) -> Iterator[None]:
         yield
 
 
-def in_turns(trees: Trees, repeats: int, measure: Callable[[], tuple[float, ...]]) -> np.ndarray:
-    """``(n_figures, 2)``: medians for the release and for this tree."""
+def in_turns(
+    trees: Trees, repeats: int, measure: Callable[[], tuple[float, ...]], pick: Callable = np.median
+) -> np.ndarray:
+    """``(n_figures, 2)``: what ``pick`` makes of the rounds, for the release and for this tree."""
     rounds = []
     for _ in range(repeats):
         for tree in trees:
             with using(tree):
                 rounds.append(measure())
-    return np.median(np.reshape(rounds, (repeats, 2, -1)), axis=0).T
+    return pick(np.reshape(rounds, (repeats, 2, -1)), axis=0).T
 
 
 def show(name: str, figures: np.ndarray, unit: str, digits: int = 0) -> None:
@@ -66,7 +68,10 @@ def show(name: str, figures: np.ndarray, unit: str, digits: int = 0) -> None:
 def offline(trees: Trees, arguments: argparse.Namespace) -> None:
     stem = make_stream(BODY, arguments.keep, seconds=SECONDS, seed=1)
     cpu_s, peak_mb, _, tenth_mb = in_turns(
-        trees, arguments.repeats, lambda: (*analyze_cost(stem, SECONDS), *analyze_cost(stem, SECONDS / 10))
+        trees,
+        max(arguments.repeats, 2),
+        lambda: (*analyze_cost(stem, SECONDS), *analyze_cost(stem, SECONDS / 10)),
+        pick=np.min,  # other work on the machine only ever adds to a CPU time
     )
     show("`analyze`, 117 leads, 10 minutes: CPU", cpu_s, "s", 1)
     show("Its memory", peak_mb, "MB")
@@ -111,7 +116,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; all by default")
     parser.add_argument("--release", default="427abf0", help="a commit of this repository")
-    parser.add_argument("--repeats", type=int, default=1, help="the figures are medians of this many rounds")
+    parser.add_argument("--repeats", type=int, default=1, help="rounds; offline takes at least 2, and start 3")
     parser.add_argument("--seconds", type=float, default=50, help="of each live run")
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the recording between runs")
     arguments = parser.parse_args()
