@@ -6,7 +6,7 @@ theme:
   features: [navigation.sections, navigation.footer, content.code.copy]
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 validation:
   omitted_files: warn
@@ -30,7 +30,8 @@ plugins:
             docstring_options: {warn_missing_types: false}
             preload_modules: [torsomap_core, acquisition, hardware_sim, processing]
             filters: ["!^_"]
-            show_if_no_docstring: true
+            extensions: [docs/fields.py]
+            show_labels: false
             show_root_toc_entry: false
             show_source: false
             separate_signature: true
