@@ -43,7 +43,8 @@ class LiveTrace:
         self._n_pending = 0
         self._level_uv: Floats | None = None
         self._rise_uv: Floats = np.zeros(len(self._pending_uv), np.float32)  # of the drawn baseline, per step
-        self._slope_uv = self._estimate_uv = self._rise_uv
+        self._slope_uv: Floats = self._rise_uv
+        self._estimate_uv: Floats = self._rise_uv
         self._n_steps = 0
         self._speeds_uv.clear()
         self._since_qrs_s = self._since_silence_s = REPOLARISATION_S
