@@ -82,7 +82,7 @@ class Searches:
                 steady = self._search_steady(self.figures, usual, body, raw_xyz_uv)
         # The search after the QRS describes a burst best, and sees only the end of what begins earlier.
         first = departure is not None and (departure.recurs or (changed is not None and changed.form != LateForm.AFTER))
-        order = (changed, steady, self.after) if first else (steady, self.after, changed)
+        order = (changed, self.after, steady) if first else (self.after, changed, steady)
         self.findings = [finding for finding in order if finding is not None]
 
     def site_of(self, found: Activity) -> Site | None:

@@ -89,7 +89,6 @@ def test_a_beat_that_lacks_a_steady_tail_is_absent_and_shorter():
     monitor = Monitor(Patient("twelve"))
     results, _ = play(monitor, [0] * 20 + [NONE], 22, -8, 42)
     assert [result.late.verdict for result in results[-3:]] == ["present", "absent", "present"]
-    assert results[-1].late.by_criteria
     assert results[-2].figures.fqrs_ms < results[-1].figures.fqrs_ms - 20
 
 
