@@ -15,7 +15,7 @@ EXAMPLES = ROOT / "examples" / "scenarios"
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_the_examples_load_and_survive_json(path):
     scenario = load_scenario(path)
-    assert scenario.subject.seconds > 0
+    assert scenario.signals or scenario.subject.seconds > 0  # test signals have their own lengths
     assert Scenario.model_validate(scenario.model_dump(mode="json")) == scenario
 
 
