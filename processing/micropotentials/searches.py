@@ -9,12 +9,13 @@ from processing.micropotentials.departure import Departure, matched, smallest_de
 from processing.micropotentials.description import Activity, describe, describe_stretch, detectable_uv
 from processing.micropotentials.evidence import Evidence
 from processing.micropotentials.family import Family
+from processing.micropotentials.filtered_qrs import WIDE_QRS_MS
 from processing.micropotentials.interference import lone_leads
 from processing.micropotentials.p_wave import PWaveTemplate
 from processing.micropotentials.recent_beats import Segment
 from processing.micropotentials.sources import HeartSites, Site
 from processing.micropotentials.spatial_filter import SpatialFilter
-from processing.micropotentials.steady_tail import ends_in_a_slur, judge_tail
+from processing.micropotentials.steady_tail import judge_tail, slurs_beyond
 from processing.micropotentials.verdict import Finding, Reach
 from processing.micropotentials.windows import N_SEARCHED, WINDOW_MS, BandBeat, cosines
 from torsomap_core.arrays import Floats
@@ -102,8 +103,9 @@ class Searches:
 
     def _pass_over_slur(self, usual: QrsFigures, raw_xyz_uv: Floats) -> None:
         """A slur can move too slowly to count as QRS, and the search after the QRS must not begin within it."""
-        band, per_ms = self.band, self._info.rate_hz / 1000
-        if ends_in_a_slur(usual, raw_xyz_uv, per_ms):
+        band, axis, per_ms = self.band, self.segment.axis, self._info.rate_hz / 1000
+        qrs_ms = axis.ms(axis.offset - axis.nominal_onset)
+        if usual.fqrs_ms > WIDE_QRS_MS and slurs_beyond(usual, qrs_ms, raw_xyz_uv, per_ms):
             end = (self.segment.head_sample + usual.offset_ms * per_ms - band.first_sample) / band.step
             first_clear = int(np.searchsorted(band.starts[: N_SEARCHED - 1], end - band.columns(_FADED_MS)))
             self.evidence = replace(self.evidence, first_clear=max(first_clear, self.evidence.first_clear))

@@ -36,30 +36,30 @@ class SteadyTail:
     ruled_out: str
 
 
-def ends_in_a_slur(usual: QrsFigures, raw_xyz_uv: Floats, per_ms: float) -> bool:
-    """Whether a long QRS is still large, unfiltered, in its last 40 ms, as in bundle branch block.
+def slurs_beyond(usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> bool:
+    """Whether the filtered QRS outlasts the QRS proper by a part that is large unfiltered, as no tail is.
 
-    ``raw_xyz_uv`` is ``(3, n_samples)`` unfiltered, on the samples of ``usual.magnitude_uv``.
+    The QRS proper lasts ``qrs_ms``, from ``HEAD_MS`` into the magnitude. ``raw_xyz_uv`` is ``(3, n_samples)``
+    unfiltered, on the samples of the magnitude.
     """
-    if not usual.fqrs_ms > WIDE_QRS_MS:
+    beyond_ms = usual.offset_ms - HEAD_MS - qrs_ms
+    if beyond_ms <= _BEYOND_MS[0] or not _is_active_beyond(usual, qrs_ms, per_ms):
         return False
-    return usual.fqrs_ms > WIDE_QRS_MS and _off_st_uv(raw_xyz_uv, usual.offset_ms, TERMINAL_MS, per_ms) > _SLUR_UV
+    return _off_st_uv(raw_xyz_uv, usual.offset_ms, beyond_ms, per_ms) > _SLUR_UV / 2
 
 
 def judge_tail(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
-    """Both this beat and the usual one must show it: a burst of noise can lengthen one beat.
-
-    The QRS proper lasts ``qrs_ms``, from ``HEAD_MS`` into the magnitudes.
-    """
-    by_limits, offset_ms = _by_limits(own, usual, qrs_ms, raw_xyz_uv, per_ms), HEAD_MS + qrs_ms
-    beyond = slice(*(round((offset_ms + ms) * per_ms) for ms in _BEYOND_MS))
-    outlasts = all(
-        each.offset_ms >= offset_ms + _BEYOND_MS[1] and np.mean(each.magnitude_uv[beyond] ** 2) >= _BEYOND_UV**2
-        for each in (own, usual)
-    )
-    if not outlasts or _off_st_uv(raw_xyz_uv, usual.offset_ms, usual.offset_ms - offset_ms, per_ms) > _SLUR_UV / 2:
+    """Both this beat and the usual one must show it: a burst of noise can lengthen one beat."""
+    by_limits, needed_ms = _by_limits(own, usual, qrs_ms, raw_xyz_uv, per_ms), HEAD_MS + qrs_ms + _BEYOND_MS[1]
+    outlasts = all(each.offset_ms >= needed_ms and _is_active_beyond(each, qrs_ms, per_ms) for each in (own, usual))
+    if not outlasts or slurs_beyond(usual, qrs_ms, raw_xyz_uv, per_ms):
         return by_limits
-    return SteadyTail(max(by_limits.margin, (own.offset_ms - offset_ms - _BEYOND_MS[1]) / own.fqrs_sd_ms), "")
+    return SteadyTail(max(by_limits.margin, (own.offset_ms - needed_ms) / own.fqrs_sd_ms), "")
+
+
+def _is_active_beyond(figures: QrsFigures, qrs_ms: float, per_ms: float) -> bool:
+    beyond = slice(*(round((HEAD_MS + qrs_ms + ms) * per_ms) for ms in _BEYOND_MS))
+    return bool(np.mean(figures.magnitude_uv[beyond] ** 2) >= _BEYOND_UV**2)
 
 
 def _off_st_uv(raw_xyz_uv: Floats, end_ms: float, duration_ms: float, per_ms: float) -> float:
@@ -72,7 +72,7 @@ def _off_st_uv(raw_xyz_uv: Floats, end_ms: float, duration_ms: float, per_ms: fl
 
 
 def _by_limits(own: QrsFigures, usual: QrsFigures, qrs_ms: float, raw_xyz_uv: Floats, per_ms: float) -> SteadyTail:
-    slurred = ends_in_a_slur(usual, raw_xyz_uv, per_ms)
+    slurred = usual.fqrs_ms > WIDE_QRS_MS and _off_st_uv(raw_xyz_uv, usual.offset_ms, TERMINAL_MS, per_ms) > _SLUR_UV
     limits, wide = CRITERIA[40], slurred or qrs_ms > WIDE_QRS_MS
     las40_ms, rms40_uv = (_WIDE_LAS40_MS, _WIDE_RMS40_UV) if wide else (limits.las40_ms, limits.rms40_uv)
     margins = np.min(
