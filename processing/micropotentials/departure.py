@@ -82,7 +82,7 @@ def unmatched(
 
 
 def smallest_departure_uv(usual: UsualBeat, residuals: Residuals, examples: Floats, columns: slice) -> float:
-    """The RMS on its strongest lead at which a recurring one among these columns would show about 9 times in 10."""
+    """The RMS on its strongest lead at which a recurring one among these columns should show in most beats."""
     trust = residuals.trust[0, :, columns].mean(axis=1)
     gains = np.sort((usual.shares * trust) @ examples**2 * usual.variation.kept_share(examples, columns))
     gain = max(float(gains[int(_HARD_SOURCE_SHARE * len(gains))]), 1e-12)

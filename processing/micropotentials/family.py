@@ -67,9 +67,9 @@ class Family:
             return None
         return self.usual.residuals(self._weights @ segment.rows_uv[None, :-3, : segment.axis.length])
 
-    def leads_uv(self, segment: Segment, channels: Floats, *, less_usual: bool) -> Floats:
-        """``(n_used, n_columns)``: a body given in channels, with what they miss of this beat's leads put back."""
-        rows_uv = segment.rows_uv - self._mean_uv if less_usual and self._mean_uv is not None else segment.rows_uv
+    def leads_uv(self, segment: Segment, channels: Floats) -> Floats:
+        """``(n_used, n_columns)``: a residual given in channels, with what they miss of its leads put back."""
+        rows_uv = segment.rows_uv if self._mean_uv is None else segment.rows_uv - self._mean_uv
         body_uv = rows_uv[:-3, : segment.axis.length]
         return np.asarray(body_uv[self._spatial.used] + self._spatial.patterns @ (channels - self._weights @ body_uv))
 

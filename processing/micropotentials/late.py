@@ -17,10 +17,8 @@ from processing.micropotentials.sources import FEWEST_ELECTRODES, HeartSites
 from processing.micropotentials.verdict import decide
 from processing.micropotentials.windows import BandBeat, cut_beat
 from torsomap_core.arrays import Flags, Floats
-from torsomap_core.doubts import withholding
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat
-from torsomap_core.frames.doubts import Finding as Doubted
 from torsomap_core.frames.micropotentials import LatePotential, QrsFigures, Verdict
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.micropotentials import MicropotentialSettings
@@ -137,16 +135,13 @@ class LateDetector:
         searches = Searches(
             beat, band, segment, family, spatial, evidence, calibration, self._sites if sited else None, self._p_wave
         )
-        searches.run(self._info, self._settings, to_xyz)
+        searches.run(self._info, self._settings, to_xyz, xyz_uv)
         self._lesson = replace(self._lesson, searches=searches)
         return self._concluded(beat, searches, calibration.threshold), searches.figures
 
     def _concluded(self, beat: Beat, searches: Searches, threshold: float) -> LatePotential:
         reach = searches.reach
-        findings = searches.findings
-        if withholding(beat.doubts, Doubted.BEAT_FIGURES):  # what the other searches find still holds
-            findings = sorted(findings, key=lambda each: each.by_criteria)
-        verdict, reason, finding = decide(findings, searches.after, reach, self._settings)
+        verdict, reason, finding = decide(searches.findings, searches.after, reach, self._settings)
         found = finding.activity
         late = LatePotential(
             verdict,

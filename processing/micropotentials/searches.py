@@ -56,12 +56,15 @@ class Searches:
     _window: int = 0
     _located: dict[Activity, Site] = field(default_factory=dict)
 
-    def run(self, info: StreamInfo, settings: MicropotentialSettings, to_xyz: Floats | None) -> None:
+    def run(
+        self, info: StreamInfo, settings: MicropotentialSettings, to_xyz: Floats | None, xyz_uv: Floats | None
+    ) -> None:
+        """``to_xyz`` is ``(3, n_leads)`` and ``xyz_uv`` the beat through it; both are None without X, Y and Z."""
         self._info = info
         usual = None if to_xyz is None else self.family.usual_figures(self.segment, to_xyz, self.band.step)
-        if usual is not None and to_xyz is not None:
+        if usual is not None and xyz_uv is not None:
             samples = round(self.segment.head_sample) - self.beat.first_sample + np.arange(len(usual.magnitude_uv))
-            raw_xyz_uv = (to_xyz @ self.beat.potentials_uv).take(samples, axis=1, mode="clip")
+            raw_xyz_uv = xyz_uv.take(samples, axis=1, mode="clip")
             self._pass_over_slur(usual, raw_xyz_uv)
         self.after = self._search_after()
         self.reach = Reach(
@@ -82,6 +85,7 @@ class Searches:
             if self.figures is not None and usual is not None and self.family.is_known:
                 steady = self._search_steady(self.figures, usual, body, raw_xyz_uv)
         # The search after the QRS describes a burst best, and sees only the end of what begins earlier.
+        # A steady tail comes last: a doubt about the standard figures withholds it, and not the others.
         first = departure is not None and (departure.recurs or (changed is not None and changed.form != LateForm.AFTER))
         order = (changed, self.after, steady) if first else (self.after, changed, steady)
         self.findings = [finding for finding in order if finding is not None]
@@ -140,7 +144,7 @@ class Searches:
         return best
 
     def _as_finding(self, departure: Departure) -> Finding:
-        leads_uv = self.family.leads_uv(self.segment, departure.residual, less_usual=True)
+        leads_uv = self.family.leads_uv(self.segment, departure.residual)
         found = describe_stretch(
             self.band, self.segment, self.spatial, departure.rows, leads_uv, departure.span, departure.noise
         )

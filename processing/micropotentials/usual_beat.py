@@ -53,7 +53,7 @@ class UsualBeat:
         n_dof = axis.columns(WINDOW_MS) / axis.per_dof
         self.least_energy = float(_DEPARTS_SD * np.sqrt(2 * n_dof * (self.shares @ self.shares)))
 
-        precisions = 1 / self._noise(bodies)
+        precisions = 1 / self._noise(self.shares @ bodies[..., self.quiet] ** 2)
         self.weights = (precisions / precisions.sum()).astype(np.float32)
         self.mean = np.tensordot(self.weights, bodies, 1)
         self.mean_noise = float(1 / precisions.sum())
@@ -82,7 +82,7 @@ class UsualBeat:
     def _weighed(self, rows: Floats, power: Floats) -> Residuals:
         """It spends ``power``, the squares of ``rows``."""
         pooled = self.shares @ power
-        noise = np.maximum(pooled[:, self.quiet].mean(axis=1) / self.shares.sum(), _TINY, dtype=np.float32)
+        noise = self._noise(pooled[:, self.quiet])
         # A beat at the end of a deep breath differs more all through its QRS, and is allowed more everywhere.
         course = smoothed(pooled[:, self._strong], self.axis.columns(WINDOW_MS / 2))
         own = np.median(course, axis=1) / (self.shares @ self._varying + self.shares.sum() * noise)
@@ -98,6 +98,6 @@ class UsualBeat:
         excess[:, self.searched] = (level[:, self.searched] - self.shares.sum()) * width / self.axis.per_dof
         return Residuals(rows, noise, trust, excess / self.least_energy)
 
-    def _noise(self, bodies: Floats) -> Floats:
-        power = self.shares @ bodies[..., self.quiet] ** 2
+    def _noise(self, power: Floats) -> Floats:
+        """Each beat's variance, from its ``(n_beats, n)`` power in the ST segment, pooled by ``shares``."""
         return np.asarray(np.maximum(power.mean(axis=1) / self.shares.sum(), _TINY), dtype=np.float32)
