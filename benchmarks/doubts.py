@@ -26,7 +26,8 @@ from torsomap_core.arrays import Floats
 from torsomap_core.doubts import DoubtLog
 from torsomap_core.frames.beats import LeadReport, Samples
 from torsomap_core.frames.doubts import DoubtKind
-from torsomap_core.frames.micropotentials import BeatResult, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 Spoiler = Callable[[Case], Case]

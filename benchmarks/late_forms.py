@@ -10,7 +10,8 @@ from benchmarks.late_runs import Run, analyse, clinical, condition, run_parts, s
 from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA
 from torsomap_core.arrays import Floats
-from torsomap_core.frames.micropotentials import LateForm, LatePattern, Verdict
+from torsomap_core.frames.micropotentials import LateForm, Verdict
+from torsomap_core.frames.recurrence import LatePattern
 
 _NAMES = {"tail": LateForm.TAIL, "early": LateForm.TAIL, "short": LateForm.AFTER, "inside": LateForm.INSIDE}
 _PATTERNS = {

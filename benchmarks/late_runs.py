@@ -19,7 +19,9 @@ from benchmarks.shared_data import DATA, SHARED
 from processing.micropotentials.stage import Micropotentials
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import Beat
-from torsomap_core.frames.micropotentials import BeatResult, LateForm, Recurrences, RecurringLate, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, Verdict
+from torsomap_core.frames.recurrence import Recurrences, RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.stream import RawBlock, StreamInfo
 from torsomap_core.settings.conditioning import ConditioningSettings
 from torsomap_core.settings.micropotentials import MicropotentialSettings

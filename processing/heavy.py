@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from torsomap_core.frames.beats import Average, Beat, Cycle
-from torsomap_core.frames.micropotentials import Components, LatePotential
+from torsomap_core.frames.components import Components
+from torsomap_core.frames.micropotentials import LatePotential
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
 

@@ -18,7 +18,8 @@ from torsomap_core.bus.codec import MAX_MESSAGE_BYTES, Message, encode
 from torsomap_core.bus.records import from_plain
 from torsomap_core.errors import TorsomapError, UnavailableError
 from torsomap_core.frames.beats import Average, Beat
-from torsomap_core.frames.micropotentials import Components, LatePotential
+from torsomap_core.frames.components import Components
+from torsomap_core.frames.micropotentials import LatePotential
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.settings import Settings
 

@@ -17,7 +17,8 @@ from processing.micropotentials.stage import Micropotentials
 from torsomap_core import measures
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Beat, Cycle
-from torsomap_core.frames.micropotentials import BeatResult, Components, LatePotential, Verdict
+from torsomap_core.frames.components import Components
+from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Verdict
 from torsomap_core.frames.status import Command, Incident
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.frames.whole_run import RunAverage, RunMaps

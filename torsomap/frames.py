@@ -1,23 +1,14 @@
 """The frames that a subscriber receives, and the commands that a node takes."""
 
 from torsomap_core.frames.beats import Average, Beat, BeatKind, Cycle, LeadReport, LeadState, Samples, Waves
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding, StatedFilters
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
-from torsomap_core.frames.micropotentials import (
-    BeatResult,
-    Burden,
-    Components,
-    LateForm,
-    LatePattern,
-    LatePotential,
-    QrsFigures,
-    Recurrences,
-    RecurringLate,
-    Saecg,
-    Verdict,
-)
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, QrsFigures, Verdict
 from torsomap_core.frames.particulars import Particulars
+from torsomap_core.frames.recurrence import Burden, LatePattern, Recurrences, RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.status import (
     AcquisitionStatus,
     Action,

@@ -3,15 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from torsomap_core.frames.micropotentials import (
-    Burden,
-    LateForm,
-    LatePattern,
-    Recurrences,
-    RecurringLate,
-    Saecg,
-    Verdict,
-)
+from torsomap_core.frames.micropotentials import LateForm, Verdict
+from torsomap_core.frames.recurrence import Burden, LatePattern, Recurrences, RecurringLate
+from torsomap_core.frames.saecg import Saecg
 
 FORM_WORDS = {LateForm.TAIL: "tail of the QRS", LateForm.AFTER: "after the QRS", LateForm.INSIDE: "inside the QRS"}
 PATTERN_WORDS = {

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from torsomap_core.frames.micropotentials import Saecg, Verdict
+from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.saecg import Saecg
 
 _FALSE_START_BEATS = 20  # with fewer, an average that meets another shape is begun again rather than ended
 

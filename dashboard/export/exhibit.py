@@ -7,7 +7,9 @@ from typing import Any
 from torsomap_core.frames.beats import Average, Cycle
 from torsomap_core.frames.heart import HeartGeometry, HeartResult
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, RecurringLate, Saecg
+from torsomap_core.frames.micropotentials import BeatResult
+from torsomap_core.frames.recurrence import RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.stream import StreamInfo
 
 KINDS = {

@@ -19,7 +19,9 @@ from dashboard.figures.recurring import (
     waveform_times_ms,
 )
 from dashboard.figures.theme import PAPER
-from torsomap_core.frames.micropotentials import BeatResult, RecurringLate, Saecg
+from torsomap_core.frames.micropotentials import BeatResult
+from torsomap_core.frames.recurrence import RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.stream import StreamInfo
 
 _MOST_DRAWN = 3  # that fit a page

@@ -13,7 +13,8 @@ from dashboard.figures.theme import PAPER
 from dashboard.state.rows import after_qrs_ms
 from torsomap_core.frames.beats import Average, Cycle
 from torsomap_core.frames.maps import TWELVE_LEADS
-from torsomap_core.frames.micropotentials import BeatResult, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.late_words import FORM_WORDS, average_word
 

@@ -6,9 +6,11 @@ from dashboard.figures.maps import Colouring, Field
 from dashboard.figures.panel import peak, required
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import HeartResult
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, Components, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.saecg import Saecg
 
 NO_LATE_BEAT = "No beat with a late potential has been mapped on the heart"
 SAECG_FIGURES = {"fqrs": "fQRS", "las40": "LAS40", "rms40": "RMS40"}

@@ -8,7 +8,8 @@ from dashboard.figures.display import Display
 from dashboard.figures.micropotentials import LOW_AMPLITUDE_UV, TERMINAL_MS
 from dashboard.figures.panel import Caption, Panel, Span, peak, required
 from torsomap_core.arrays import Floats
-from torsomap_core.frames.micropotentials import BeatResult, QrsFigures, Saecg
+from torsomap_core.frames.micropotentials import BeatResult, QrsFigures
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.measures import FILTERED_LEAD_IN_MS
 
 _BEAT_HIGHPASS_HZ = 40

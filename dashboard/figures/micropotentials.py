@@ -6,7 +6,8 @@ from dashboard.figures.display import Display
 from dashboard.figures.panel import Caption, Panel, figure_text, peak, round_up, sentence
 from dashboard.state.rows import after_qrs_ms
 from torsomap_core.arrays import Floats
-from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, LatePotential, Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.late_words import average_word
 
 LATE_SPAN_MS = (-70.0, 110.0)  # a tail or hidden activity begins well within the QRS

@@ -8,7 +8,8 @@ from dashboard.figures.maps import Field, lead_map
 from dashboard.figures.panel import Caption, Panel, clock_text, figure_text, peak, required, round_up, sentence
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.heart import HeartGeometry
-from torsomap_core.frames.micropotentials import SITE_CONFIDENCE, RecurringLate
+from torsomap_core.frames.micropotentials import SITE_CONFIDENCE
+from torsomap_core.frames.recurrence import RecurringLate
 from torsomap_core.late_words import FORM_WORDS, GENERIC_NAMES, PATTERN_WORDS
 
 N_DELAYS_SHOWN = 60  # more would blur a cycle of a few beats

@@ -5,8 +5,8 @@ import numpy as np
 from dashboard.figures.display import Display
 from dashboard.figures.panel import ROUND_STEPS, Caption, Panel, figure_text, peak, round_up
 from torsomap_core.arrays import Floats
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import Observability
-from torsomap_core.frames.micropotentials import Components
 
 MOST_TICK_STEPS = 3  # more labels would overprint on a low card
 DECADES_SHOWN = 7  # exact sums of leads give values that are zero but for rounding

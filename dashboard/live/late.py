@@ -4,7 +4,7 @@ from dashboard.figures.panel import clock_text, figure_text, sentence
 from dashboard.figures.recurring import RecurringPanels, recurring_facts, recurring_title
 from dashboard.live.tiles import Shown, average_figures, average_title
 from dashboard.live.view import Moment, View
-from torsomap_core.frames.micropotentials import Saecg
+from torsomap_core.frames.saecg import Saecg
 
 NONE_RECURS = "No late potential has recurred in single beats"
 _FACTS = ("size", "beats", "behaviour", "rate", "site")

@@ -4,7 +4,8 @@ from typing import Any, TypeAlias
 
 from dashboard.figures.filtered_qrs import figures_text
 from dashboard.figures.panel import figure_text, sentence
-from torsomap_core.frames.micropotentials import BeatResult, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.late_words import FORM_WORDS
 
 Shown: TypeAlias = dict[str, dict[str, Any]]

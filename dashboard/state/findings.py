@@ -6,9 +6,11 @@ import numpy as np
 
 from torsomap_core.arrays import Flags
 from torsomap_core.frames.beats import Average, LeadReport, LeadState
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
-from torsomap_core.frames.micropotentials import Burden, Components, Recurrences, Saecg
+from torsomap_core.frames.recurrence import Burden, Recurrences
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Marker, MarkerKind, StreamInfo
 from torsomap_core.frames.whole_run import RunAverage, RunMaps

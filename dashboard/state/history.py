@@ -11,7 +11,8 @@ from dashboard.state.samples import KEPT_S, RawRing, SampleRing
 from torsomap_core.doubts import DoubtLog
 from torsomap_core.frames.beats import Beat, BeatKind, Cycle, LeadReport, Samples
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, Burden
+from torsomap_core.frames.micropotentials import BeatResult
+from torsomap_core.frames.recurrence import Burden
 from torsomap_core.frames.status import Incident
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, StreamInfo
 

@@ -10,7 +10,8 @@ from dashboard.state.history import note_text
 from dashboard.state.rows import BeatRow
 from torsomap_core.doubts import counting_text
 from torsomap_core.frames.beats import LeadReport, LeadState
-from torsomap_core.frames.micropotentials import BeatResult, Burden, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.recurrence import Burden
 from torsomap_core.frames.status import Incident
 from torsomap_core.frames.stream import Gap, Marker
 

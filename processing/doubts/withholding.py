@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from torsomap_core.doubts import withholding
 from torsomap_core.frames.doubts import Doubt, Finding
-from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Verdict
+from torsomap_core.frames.saecg import Saecg
 
 _FINDING_OF = {Verdict.PRESENT: Finding.BEAT_PRESENT, Verdict.ABSENT: Finding.BEAT_ABSENT}
 _KEPT_OF_AVERAGE = ("first_sample", "n_beats", "leads", "highpass_hz", "number", "start_s", "stop_s", "ended")

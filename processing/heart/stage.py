@@ -13,8 +13,9 @@ from processing.maps.measures import qrs_columns
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Average, Beat, Cycle
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import HeartResult, Observability
-from torsomap_core.frames.micropotentials import Components, LatePotential, Verdict
+from torsomap_core.frames.micropotentials import LatePotential, Verdict
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.heart import HeartSettings
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from torsomap_core.arrays import Flags, Floats
-from torsomap_core.frames.micropotentials import LatePattern
+from torsomap_core.frames.recurrence import LatePattern
 
 _STEADY_SHARE = 0.85  # the detector itself misses a few beats of a steady one
 _FEWEST_PAIRS = 8  # chance gives so many alternations in a row less than once in a hundred

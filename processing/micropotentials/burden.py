@@ -2,7 +2,8 @@
 
 from collections import Counter, deque
 
-from torsomap_core.frames.micropotentials import BeatResult, Burden, FamilyBurden, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.recurrence import Burden, FamilyBurden
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 
 _FEWEST_JUDGED = 5

@@ -10,7 +10,8 @@ from processing.micropotentials.behaviour import find_pattern, relate_to_rr
 from processing.micropotentials.evidence import unit
 from processing.micropotentials.sources import MODEL_RADIUS_MM
 from torsomap_core.arrays import Floats
-from torsomap_core.frames.micropotentials import BeatResult, LateForm, Recurrences, RecurringLate, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, Verdict
+from torsomap_core.frames.recurrence import Recurrences, RecurringLate
 
 _FEWEST_BEATS = 3
 _FEWEST_SHARE = 0.02  # ten times the false-alarm rate; or else

@@ -18,7 +18,8 @@ from processing.micropotentials.filtered_qrs import (
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind
-from torsomap_core.frames.micropotentials import Saecg, Verdict
+from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 

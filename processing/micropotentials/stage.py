@@ -17,15 +17,10 @@ from processing.subspace.beats import BeatSubspace
 from torsomap_core.doubts import DoubtBook
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Beat
-from torsomap_core.frames.micropotentials import (
-    BeatResult,
-    Burden,
-    Components,
-    LatePotential,
-    Recurrences,
-    Saecg,
-    Verdict,
-)
+from torsomap_core.frames.components import Components
+from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Verdict
+from torsomap_core.frames.recurrence import Burden, Recurrences
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 

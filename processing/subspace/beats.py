@@ -7,7 +7,7 @@ import numpy as np
 from processing.subspace.incremental import IncrementalSvd
 from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Beat
-from torsomap_core.frames.micropotentials import Components
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.stream import StreamInfo
 
 _BEFORE_QRS_MS, _AFTER_QRS_MS = 30, 80

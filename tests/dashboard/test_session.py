@@ -19,7 +19,9 @@ from dashboard.state.samples import KEPT_S, SampleRing
 from torsomap_core.bus.codec import Message
 from torsomap_core.frames.beats import Beat, LeadReport, LeadState, Samples
 from torsomap_core.frames.doubts import Doubt, DoubtKind
-from torsomap_core.frames.micropotentials import BeatResult, Burden, FamilyBurden, Recurrences, Saecg, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.recurrence import Burden, FamilyBurden, Recurrences
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.status import AcquisitionStatus, LinkHealth, RecorderStatus
 from torsomap_core.frames.stream import Marker, MarkerKind
 

@@ -1,7 +1,8 @@
 from processing.micropotentials.burden import BurdenTracker
 from tests.late_support import Monitor, Patient
 from torsomap_core.frames.beats import BeatKind
-from torsomap_core.frames.micropotentials import BeatResult, Burden, FamilyBurden, LatePotential, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Verdict
+from torsomap_core.frames.recurrence import Burden, FamilyBurden
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 
 VERDICTS = {"p": Verdict.PRESENT, "a": Verdict.ABSENT, "i": Verdict.INDETERMINATE}

@@ -21,7 +21,8 @@ from processing.heart.parameter import LambdaRule
 from processing.heart.stage import HeartAnalysis
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Beat, BeatKind
-from torsomap_core.frames.micropotentials import Components, LatePotential, Verdict
+from torsomap_core.frames.components import Components
+from torsomap_core.frames.micropotentials import LatePotential, Verdict
 from torsomap_core.frames.stream import ChannelKind
 from torsomap_core.geometry.axes import in_our_axes
 from torsomap_core.geometry.conductor import BLOOD_S_PER_M, surface_potentials

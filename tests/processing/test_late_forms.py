@@ -8,7 +8,8 @@ from hardware_sim.subject import Subject, SubjectSettings
 from processing.micropotentials.behaviour import find_pattern, relate_to_rr
 from processing.micropotentials.site_names import name_site
 from tests.late_support import SITE_MM, Monitor, Patient, count
-from torsomap_core.frames.micropotentials import LateForm, LatePattern, Recurrences, Verdict
+from torsomap_core.frames.micropotentials import LateForm, Verdict
+from torsomap_core.frames.recurrence import LatePattern, Recurrences
 from torsomap_core.geometry.heart_shape import heart_landmarks_mm
 
 NONE = np.nan

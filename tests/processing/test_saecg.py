@@ -6,7 +6,8 @@ from benchmarks.late_runs import analyse, condition, read_record
 from processing.micropotentials.filtered_qrs import measure_filtered_qrs
 from tests.late_support import Monitor, Patient
 from torsomap_core.frames.beats import BeatKind
-from torsomap_core.frames.micropotentials import Saecg, Verdict
+from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 
 

@@ -4,7 +4,7 @@ import pytest
 from processing.subspace.gram import leading_eigenvectors
 from processing.subspace.incremental import IncrementalSvd, signal_rank
 from tests.late_support import Monitor, Patient
-from torsomap_core.frames.micropotentials import Components
+from torsomap_core.frames.components import Components
 
 N_LEADS = 30
 ALL = np.ones(N_LEADS, dtype=bool)

@@ -12,9 +12,11 @@ import numpy as np
 
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Average
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import CycleMaps, DipoleTracks
-from torsomap_core.frames.micropotentials import Components, RecurringLate, Saecg
+from torsomap_core.frames.recurrence import RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.whole_run import RunAverage, RunMaps
 
 _TYPES = {  # an average comes before its maps

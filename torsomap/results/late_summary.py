@@ -4,15 +4,9 @@ import math
 from collections import Counter
 from typing import Any
 
-from torsomap_core.frames.micropotentials import (
-    BeatResult,
-    Burden,
-    LateForm,
-    Recurrences,
-    RecurringLate,
-    Saecg,
-    Verdict,
-)
+from torsomap_core.frames.micropotentials import BeatResult, LateForm, Verdict
+from torsomap_core.frames.recurrence import Burden, Recurrences, RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.late_words import SingleBeats, why_they_differ
 from torsomap_core.signal_averages import SignalAverages
 

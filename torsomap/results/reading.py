@@ -19,7 +19,8 @@ from torsomap.results.store import Store
 from torsomap.results.summary import FORMAT_VERSION
 from torsomap.shadowing import require_ours
 from torsomap_core.errors import InputError
-from torsomap_core.frames.micropotentials import RecurringLate, Saecg
+from torsomap_core.frames.recurrence import RecurringLate
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.late_words import average_word
 from torsomap_core.measures import MEASURES, N_FIRST_COLUMNS
 from torsomap_core.tables.writer import plain_cell

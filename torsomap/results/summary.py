@@ -10,9 +10,11 @@ from torsomap.results.spread import Spreads
 from torsomap.version import VERSION
 from torsomap_core.doubts import DoubtLog, as_record, counting_text
 from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
 from torsomap_core.frames.maps import DipoleTracks
-from torsomap_core.frames.micropotentials import BeatResult, Burden, Components, Verdict
+from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.recurrence import Burden
 from torsomap_core.frames.status import AcquisitionStatus, Incident, ProcessingStatus
 from torsomap_core.frames.stream import Gap, Marker, StreamInfo
 from torsomap_core.frames.whole_run import RunAverage, RunMaps

@@ -12,7 +12,8 @@ from torsomap.review.stretch import Stretch
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.maps import Comparison
-from torsomap_core.frames.micropotentials import Saecg, Verdict
+from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.layouts.labels import label_key
 from torsomap_core.measures import trended_measures
 

@@ -28,10 +28,12 @@ from torsomap.review.stored_events import StoredEvents
 from torsomap_core.corrections import parse_corrections, with_repairs
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.beats import Average, Cycle, LeadReport
+from torsomap_core.frames.components import Components
 from torsomap_core.frames.doubts import DoubtKind
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import BeatResult, Components, Recurrences, RecurringLate
+from torsomap_core.frames.micropotentials import BeatResult
 from torsomap_core.frames.particulars import Particulars
+from torsomap_core.frames.recurrence import Recurrences, RecurringLate
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import Channel, StreamInfo
 from torsomap_core.settings.loading import validate

@@ -16,7 +16,8 @@ from torsomap_core.corrections import AverageStretch, Correction, MoveQrs, Reass
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Average, BeatKind
 from torsomap_core.frames.maps import CycleMaps
-from torsomap_core.frames.micropotentials import Saecg, Verdict
+from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.saecg import Saecg
 
 N_AVERAGED_BEATS = 40  # spread over the stretch; more would change a map by less than breathing does
 LONGEST_SAECG_S = 600  # from the stretch's start; the standard test takes some 300 beats

@@ -8,7 +8,18 @@ import msgpack
 
 from torsomap_core.bus.records import from_plain, to_plain
 from torsomap_core.errors import FrameError
-from torsomap_core.frames import beats, heart, maps, micropotentials, status, stream, whole_run
+from torsomap_core.frames import (
+    beats,
+    components,
+    heart,
+    maps,
+    micropotentials,
+    recurrence,
+    saecg,
+    status,
+    stream,
+    whole_run,
+)
 
 WIRE_VERSION = 1
 MAX_MESSAGE_BYTES = 128 * 2**20
@@ -25,10 +36,10 @@ TOPICS: dict[type, bytes] = {
     beats.Cycle: b"cycle/",
     beats.Average: b"average/",
     micropotentials.BeatResult: b"beat_result/",
-    micropotentials.Components: b"components/",
-    micropotentials.Burden: b"burden/",
-    micropotentials.Saecg: b"saecg/",
-    micropotentials.Recurrences: b"recurrences/",
+    components.Components: b"components/",
+    recurrence.Burden: b"burden/",
+    saecg.Saecg: b"saecg/",
+    recurrence.Recurrences: b"recurrences/",
     maps.CycleMaps: b"cycle_maps/",
     whole_run.RunAverage: b"run_average/",
     whole_run.RunMaps: b"run_maps/",

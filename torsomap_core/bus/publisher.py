@@ -14,7 +14,7 @@ from torsomap_core.bus.codec import EVENTS, Message, decode, encode
 from torsomap_core.bus.keys import KeyRing
 from torsomap_core.errors import FrameError, InputError, TorsomapError
 from torsomap_core.frames.beats import Samples
-from torsomap_core.frames.micropotentials import Saecg
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.status import Command, Reply
 
 QUEUED_MESSAGES = 400  # for each subscriber; beyond that it misses frames, and sees so in the sequence numbers

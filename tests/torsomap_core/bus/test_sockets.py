@@ -15,7 +15,8 @@ from torsomap_core.bus.publisher import Publisher
 from torsomap_core.bus.subscriber import Subscriber
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import Samples
-from torsomap_core.frames.micropotentials import Saecg, Verdict
+from torsomap_core.frames.micropotentials import Verdict
+from torsomap_core.frames.saecg import Saecg
 from torsomap_core.frames.status import Action, Command, Reply
 from torsomap_core.frames.stream import Channel, Gap, StreamInfo
 
