@@ -21,7 +21,7 @@ FEWEST_BEATS = 5  # to judge a beat by the usual one; two serve as a prior for i
 _EAGER_BEATS = 16  # until then every beat changes the usual one enough to find it anew
 _STALE_BEATS = 24  # half of those kept
 _QRS_START_MS = 36  # before any late potential, and enough of the QRS to show the breath
-_SURPRISED_BEATS = 2  # after a departure that no pattern explains, which may be the start of one
+_SURPRISED_BEATS = 2  # after a departure that nothing explains, which may be the start of one
 
 
 class Family:

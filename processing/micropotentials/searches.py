@@ -49,7 +49,7 @@ class Searches:
     findings: list[Finding] = field(default_factory=list)
     figures: QrsFigures | None = None
     margin: float = -np.inf  # of the best search: its score less the threshold
-    surprised: bool = False  # by a departure that no pattern explains
+    surprised: bool = False  # by a departure that neither a pattern nor the search after the QRS explains
     interference_uv: Floats | None = None
     after: Finding = field(init=False)
     reach: Reach = field(init=False)
@@ -76,9 +76,9 @@ class Searches:
         )
         departure = self._search_departure(settings)
         changed = None if departure is None or departure.margin < 0 else self._as_finding(departure)
-        believed = departure is not None and changed is not None and not changed.objection
+        believed = changed is not None and changed.is_believed
         extra = departure.rows if departure is not None and believed else None
-        has_late = believed or (self.after.margin >= 0 and not self.after.objection)
+        has_late = believed or self.after.is_believed
         steady = None
         if to_xyz is not None:
             self.figures, body = self.family.figures(self.segment, to_xyz, self.band.step, extra, has_late=has_late)
@@ -137,7 +137,8 @@ class Searches:
         best = matched(family.usual, residuals, family.patterns, settings.false_alarm_rate)
         if best is None or best.margin < 0:
             fresh = unmatched(family.usual, residuals, self.band, self.evidence, self.calibration)
-            self.surprised = bool(residuals.excess.max() >= 1)
+            # A pattern is urgent only for what would go unreported without one.
+            self.surprised = bool(residuals.excess.max() >= 1) and not self.after.is_believed
             best = max((each for each in (best, fresh) if each), key=lambda each: each.margin, default=None)
         if best is not None and best.margin > _TELLING_MARGIN:
             self.margin = max(self.margin, best.margin if best.proven else min(best.margin, _UNPROVEN_MARGIN))

@@ -26,6 +26,10 @@ class Finding:
     objection: str = ""
     by_criteria: bool = False
 
+    @property
+    def is_believed(self) -> bool:
+        return self.margin >= 0 and not self.objection
+
 
 @dataclass(frozen=True)
 class Reach:
