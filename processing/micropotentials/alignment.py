@@ -1,4 +1,4 @@
-"""Cuts a stretch out of a beat at a fraction of a sample, and smooths along time."""
+"""Cuts a stretch out of a beat at a fraction of a sample, and smooths and correlates along time."""
 
 import math
 
@@ -32,6 +32,18 @@ def stretch(rows: Floats, first: float, length: int) -> Floats:
     return np.ascontiguousarray(cut.reshape(read.shape)[:, :length])
 
 
-def smoothed(values: Floats, n_columns: int) -> Floats:
-    """The centred running mean along the last axis."""
-    return np.asarray(uniform_filter1d(values, n_columns | 1, axis=-1))
+def smoothed(values: Floats, n_columns: int, *, trailing: bool = False) -> Floats:
+    """The running mean along the last axis, over an odd number of columns round each or, if ``trailing``, up to it."""
+    means, size = np.empty(values.shape, values.dtype), n_columns | 1
+    uniform_filter1d(values, size, output=means, origin=size // 2 * trailing)
+    return means
+
+
+def along_diagonals(products: Floats) -> Floats:
+    """``(n_beats, width, n)`` to ``(n_beats, n - width + 1)``: the sum over a waveform's columns at each delay."""
+    n_beats, width, n = products.shape
+    beat_step, row_step, step = products.strides
+    skewed = np.ndarray(
+        (n_beats, width, n - width + 1), products.dtype, products, 0, (beat_step, row_step + step, step)
+    )
+    return np.asarray(np.ones(width, products.dtype) @ skewed)

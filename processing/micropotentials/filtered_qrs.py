@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
+from processing.micropotentials.alignment import smoothed
 from torsomap_core.arrays import Flags, Floats, Integers
 
 LOWEST_RATE_HZ = 1000
@@ -77,8 +77,7 @@ def measure_filtered_qrs(
     limit_uv = np.maximum((noise_uv.mean(axis=1) + _END_POINT_SD * noise_uv.std(axis=1))[:, None], floor_uv)
 
     def running_mean(duration_ms: float, *, trailing: bool = False) -> Floats:
-        size = round(duration_ms * per_ms) | 1
-        return np.asarray(uniform_filter1d(magnitudes_uv, size, origin=size // 2 if trailing else 0))
+        return smoothed(magnitudes_uv, round(duration_ms * per_ms), trailing=trailing)
 
     smooth_uv = running_mean(_END_POINT_MS)
     over = smooth_uv / limit_uv - 1

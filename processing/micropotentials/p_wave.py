@@ -1,8 +1,8 @@
 """Recognises a P wave after the QRS: it follows many extrasystoles, and has microvolts in the band as well."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from processing.micropotentials.alignment import along_diagonals
 from processing.micropotentials.evidence import FAINT_ENERGY, shrinkage
 from processing.micropotentials.spatial_filter import SpatialFilter
 from processing.micropotentials.windows import QUIET_BEFORE_QRS_MS, WINDOW_MS, BandBeat, cosines
@@ -37,10 +37,14 @@ class PWaveTemplate:
             return False
         shares = shrinkage(spatial.prior, FAINT_ENERGY)
         width = beat.columns(WINDOW_MS)
-        parts = sliding_window_view(spatial.weights @ self._mean_uv[beat.used], width, axis=1).copy() @ cosines(width)
-        overlaps = (parts @ spectrum[:, :, None].astype(np.float32))[..., 0]
-        gains = shares @ (2 * overlaps - np.square(parts) @ np.ones(parts.shape[2], np.float32))
         activity = shares @ np.sum(spectrum**2, axis=1) - shares.sum() * noise
         too_little = (needed_ratio - 1) * noise
-        needed = np.clip(activity - too_little, _SOME_SHARE * activity, _MOST_SHARE * activity)
-        return bool(gains.max() > needed > 0)
+        needed = min(max(activity - too_little, _SOME_SHARE * activity), _MOST_SHARE * activity)
+        channels = spatial.weights @ self._mean_uv[beat.used]
+        waveforms = (shares[:, None] * spectrum).astype(np.float32) @ cosines(width).T
+        overlaps = 2 * along_diagonals((waveforms.T @ channels)[None])[0]
+        starts = np.flatnonzero(overlaps > needed)  # a part gains its overlap less its own energy
+        if needed <= 0 or not len(starts):
+            return False
+        parts = channels[:, starts[:, None] + np.arange(width)] @ cosines(width)
+        return bool((overlaps[starts] - shares @ np.sum(parts**2, axis=2)).max() > needed)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.micropotentials.alignment import stretch
+from processing.micropotentials.alignment import along_diagonals, stretch
 from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.denoising import signal_to_noise
 from processing.micropotentials.grouping import Split, is_added
@@ -75,7 +75,7 @@ class Pattern:
         first, width = self.first - self._reach, self.rows.shape[1]
         trust, rows = (_cut(each, first, width + 2 * self._reach)[beats] for each in (residuals.trust, residuals.rows))
         along, energy = (
-            _along_diagonals(pattern.T @ values) / residuals.noise[beats, None]
+            along_diagonals(pattern.T @ values) / residuals.noise[beats, None]
             for pattern, values in ((self.rows, trust * rows), (self.rows**2, trust))
         )
         energy = np.maximum(energy, np.finfo(np.float32).tiny)
@@ -153,16 +153,6 @@ def _average(usual: UsualBeat, residuals: Residuals, firsts: dict[int, float]) -
         mean * np.sqrt(trust), float(1 / precisions.sum()) + usual.mean_noise, usual.prior, axis, margin_sd=2
     )
     return Pattern(mean * ratios / (1 + ratios), first, members, usual)
-
-
-def _along_diagonals(products: Floats) -> Floats:
-    """``(n_beats, width, n)`` to ``(n_beats, n - width + 1)``: the sum over the pattern's columns at each delay."""
-    n_beats, width, n = products.shape
-    beat_step, row_step, step = products.strides
-    skewed = np.ndarray(
-        (n_beats, width, n - width + 1), products.dtype, products, 0, (beat_step, row_step + step, step)
-    )
-    return np.asarray(np.ones(width, products.dtype) @ skewed)
 
 
 def _cut(rows: Floats, first: int, length: int) -> Floats:

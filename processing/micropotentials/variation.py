@@ -32,6 +32,7 @@ class Variation:
         excess = np.minimum(excess, _MOST_OVER_MEDIAN * typical)
         self._taken = (excess / (1 + excess)).astype(np.float32)
         self._taken[:_N_COURSES, :_N_COURSES] = 1
+        self._losses: tuple[Floats, Floats] | None = None  # the examples last given, and what each course takes of them
 
         spacing = axis.columns(_KNOT_MS)
         knots = np.arange(axis.onset, axis.offset + spacing, spacing)
@@ -50,10 +51,11 @@ class Variation:
 
     def kept_share(self, examples: Floats, columns: slice) -> Floats:
         """``(n,)``: the share of its energy that the fit leaves to a source among these columns, for each map."""
-        in_courses = self._per_dof * np.mean(self._courses[columns] ** 2, axis=0)
-        energies = (self._maps.T @ examples) ** 2
-        lost = (1 - (1 - self._taken) ** 2) @ in_courses @ energies / np.maximum(energies.sum(axis=0), 1e-12)
-        return np.asarray(np.maximum(1 - lost, _LEAST_KEPT))
+        if self._losses is None or self._losses[0] is not examples:
+            energies = (self._maps.T @ examples) ** 2
+            shares = energies / np.maximum(energies.sum(axis=0), 1e-12)
+            self._losses = examples, self._per_dof * (1 - (1 - self._taken) ** 2).T @ shares
+        return np.asarray(np.maximum(1 - np.mean(self._courses[columns] ** 2, axis=0) @ self._losses[1], _LEAST_KEPT))
 
     def _without_courses(self, rows: Floats) -> Floats:
         sizes = self._maps @ (self._taken * (self._maps.T @ self._along_courses(rows)))

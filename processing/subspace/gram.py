@@ -41,12 +41,11 @@ class LeadGram:
         self.matrix: Floats = np.zeros((0, 0))
         self.weight = 0.0
 
-    def add(self, rows_uv: Floats, *, keep: float, weight: float = 1.0) -> None:
-        """Fade the past by ``keep`` and add ``(n_good, n_samples)`` potentials."""
-        rows_uv = rows_uv.astype(np.float64, copy=False)
+    def add(self, rows_uv: Floats, *, keep: float) -> None:
+        """Fade the past by ``keep`` and add ``(n_good, n_samples)`` potentials, multiplied in their own precision."""
         self.matrix *= keep
-        self.matrix += weight * (rows_uv @ rows_uv.T)
-        self.weight = keep * self.weight + weight * rows_uv.shape[1]
+        self.matrix += rows_uv @ rows_uv.T
+        self.weight = keep * self.weight + rows_uv.shape[1]
 
     def follow(self, good: Flags, rows_uv: Floats) -> None:
         """Move to the leads ``good``, of which ``rows_uv`` is a fresh sample.

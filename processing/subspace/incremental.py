@@ -42,7 +42,7 @@ class IncrementalSvd:
 
     def update(self, potentials_uv: Floats, good: Flags, noise_uv: float) -> None:
         """Add ``(n_leads, n_samples)`` potentials whose noise, as an RMS over the good leads, is ``noise_uv``."""
-        rows_uv = potentials_uv[good]
+        rows_uv = potentials_uv[good].astype(np.float64)  # its components span six decades of energy
         self._gram.follow(good, rows_uv)
         keep = self._keep if self._gram.weight else 0.0
         self._gram.add(rows_uv, keep=keep)
