@@ -1,5 +1,7 @@
 import pytest
 
+from hardware_sim.scenario import load_scenario
+from torsomap_core.corrections import parse_corrections
 from torsomap_core.errors import InputError
 from torsomap_core.settings.listing import as_toml
 from torsomap_core.settings.loading import load_settings, parse_assignments
@@ -68,3 +70,38 @@ def test_the_listing_loads_as_the_settings_it_shows_and_explains_each(tmp_path):
     (path := tmp_path / "listed.toml").write_text(as_toml(settings), encoding="utf-8")
     assert load_settings(path) == settings
     assert all(field.description for _, group in settings for field in type(group).model_fields.values())
+
+
+@pytest.mark.parametrize(
+    ("typed", "words"),
+    [
+        (
+            "subject.late_potential.site=front",
+            r"site = 'front': it must be 'anterior', .* or 'right_apex', or a list in square brackets\.$",
+        ),
+        ("subject.late_potential.site=[1, 'a', 3]", r"site no\. 2 = 'a': it must be a number"),
+        ("subject.rhythm.ectopic_sites=['front']", r"sites no\. 1 = 'front': it must be [^;]*$"),
+        ("subject.seed=1.5", r"subject\.seed = 1\.5: it must be a whole number\.$"),
+        ("subject=5", r"subject = 5: it must be a table of settings\.$"),
+        ("lead_faults=[{leads = 'E1'}]", r"lead_faults no\. 1, kind is required\.$"),
+        ("link_faults=[{kind = 'stall', at = 1}]", r"link_faults no\. 1, at is not a setting \(did you mean at_s"),
+    ],
+)
+def test_a_bad_scenario_is_explained_in_the_users_words(typed, words):
+    with pytest.raises(InputError, match=words) as refusal:
+        load_scenario(None, {"format_version": 1}, parse_assignments([typed], "--set"))
+    assert not any(word in str(refusal.value) for word in ("literal[", "tuple", "Input should", "instance of"))
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ({"kind": "reject_beat", "time": 1}, r"no\. 1, time_s is required.*did you mean time_s"),
+        ({"kind": "move_qrs", "family": 0, "offset_ms": 200}, r"no\. 1, offset_ms = 200: it must be at most 100\.$"),
+        ({"kind": "reject"}, "kind = 'reject': it must be one of 'move_qrs', "),
+        ({"time_s": 1}, "correction no. 1 needs a 'kind'"),
+    ],
+)
+def test_a_bad_correction_is_explained_by_its_own_kind(entry, words):
+    with pytest.raises(InputError, match=words):
+        parse_corrections([entry], "corrections.toml")

@@ -35,7 +35,8 @@ def _lines(group: BaseModel, table: str) -> Iterator[str]:
 def _choices(hint: Any) -> tuple[Any, ...]:
     if isinstance(hint, type) and issubclass(hint, Enum):
         return tuple(member.value for member in hint)
-    return get_args(hint) if get_origin(hint) is Literal else ()
+    choices = get_args(hint) if get_origin(hint) is Literal else ()
+    return tuple({str(choice): choice for choice in choices}.values())  # "50" and 50 are one
 
 
 def _value(value: Any) -> str:

@@ -1,16 +1,16 @@
 """Settings from TOML files and from the command line, with errors that name the setting."""
 
-import difflib
 import re
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from torsomap_core.errors import InputError
+from torsomap_core.settings.complaints import complaints
 from torsomap_core.tables.text import read_text
 
 if TYPE_CHECKING:
@@ -46,16 +46,7 @@ def validate(model: type[Model], values: Mapping[str, Any], origin: str) -> Mode
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        problems = []
-        for problem in error.errors():
-            where = ".".join(map(str, problem["loc"]))
-            if problem["type"] == "extra_forbidden":
-                problems.append(f"{where} is not a setting ({_suggest(model, problem['loc'])})")
-            else:
-                given = "" if isinstance(problem["input"], Mapping) else f" = {problem['input']!r}"
-                cause = problem["msg"].removeprefix("Value error, ").rstrip(".")
-                problems.append(f"{where}{given}: {cause}" if where else cause)
-        raise InputError(f"{origin}: {'; '.join(problems)}.") from None
+        raise InputError(f"{origin}: {'; '.join(complaints(model, values, error))}.") from None
 
 
 def load_settings(path: Path | str | None = None, *layers: Mapping[str, Any]) -> "Settings":
@@ -106,15 +97,3 @@ def parse_assignments(assignments: Iterable[str], flag: str) -> dict[str, Any]:
             value = {part: value}
         values = merge(values, value)
     return values
-
-
-def _suggest(model: Any, location: tuple[int | str, ...]) -> str:
-    for part in location[:-1]:
-        if part in model.model_fields:
-            hint = model.model_fields[part].annotation
-            model = next((inner for inner in (hint, *get_args(hint)) if hasattr(inner, "model_fields")), None)
-            if model is None:
-                return "see the list of settings in the manual"
-    names = list(model.model_fields)
-    close = difflib.get_close_matches(str(location[-1]).lower(), names, n=1)
-    return f"did you mean {close[0]}?" if close else f"the choices here are {', '.join(names)}"
