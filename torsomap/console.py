@@ -1,5 +1,6 @@
 """What the commands show in a terminal. Users' text is never read as markup."""
 
+import logging
 import threading
 import webbrowser
 from collections.abc import Callable, Iterator, Mapping
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _SHORTEST_S = 2
 _INCIDENTS_SHOWN = 5
+_OPENING_LOG = "acquisition.files.describing"
 
 
 @contextmanager
@@ -33,6 +35,28 @@ def progress_bar(title: str) -> Iterator[Callable[[float], object]]:
     with Progress(console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4) as progress:
         task = progress.add_task(title, total=1)
         yield lambda share: progress.update(task, completed=share)
+
+
+@contextmanager
+def doubts_once() -> Iterator[dict[str, Any]]:
+    """Holds back what is said on opening a file. Put the summary in what it yields, and its doubts are left to it."""
+    held: list[logging.LogRecord] = []
+    summary: dict[str, Any] = {}
+
+    def hold(record: logging.LogRecord) -> bool:
+        held.append(record)
+        return False
+
+    log = logging.getLogger(_OPENING_LOG)
+    log.addFilter(hold)
+    try:
+        yield summary
+    finally:
+        log.removeFilter(hold)
+        in_summary = tuple(doubt["text"] for doubt in summary.get("doubts", ()))
+        for record in held:
+            if not record.getMessage().endswith(in_summary):
+                log.handle(record)
 
 
 def open_browser(url: str) -> None:

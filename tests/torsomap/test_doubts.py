@@ -73,3 +73,13 @@ def test_a_spoilt_file_gets_its_doubt_everywhere_and_no_verdict(case, kind, word
 def test_the_unspoilt_twin_of_those_files_has_no_doubt(shared_cases):
     results = torsomap.analyze(shared_cases / "control_late" / "wide.edf")
     assert results.doubts == [] and results.summary["late"]["present"] > 10
+
+
+def test_a_doubt_from_the_file_is_said_once_and_other_notices_are_kept(simulated, tmp_path, caplog):
+    with torsomap.open_recording(simulated[0]) as recording:
+        values_uv = recording.read_uv()[:4, :3000]
+    path = tmp_path / "a_mv.csv"
+    np.savetxt(path, values_uv.T, delimiter=",", header="V1,V2,V3,Resp", comments="")
+    done = invoke("analyze", path, "--rate", 1000, "--unit", "uV", "--out", tmp_path / "out", "--no-report")
+    assert "Not taken for surface ECG: Resp" in done.stdout and "Not taken" not in caplog.text
+    assert "although its name says" in caplog.text

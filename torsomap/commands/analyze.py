@@ -35,7 +35,7 @@ def analyze(
     calibration: options.Calibration = None,
 ) -> None:
     """Analyse a recording at full speed."""
-    from torsomap.console import print_summary, progress_bar
+    from torsomap.console import doubts_once, print_summary, progress_bar
     from torsomap.offline import analyze_recording
     from torsomap.tuning import tune_process
     from torsomap_core.calibration import warn_of_unused_calibration
@@ -63,6 +63,6 @@ def analyze(
     )
     warn_of_unused_calibration(recording, settings.conditioning.calibration)
     corrected = () if corrections is None else read_corrections(corrections)
-    with progress_bar("Analysing") as progress:
-        summary = analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)
+    with doubts_once() as summary, progress_bar("Analysing") as progress:
+        summary |= analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)
     print_summary(summary, out)

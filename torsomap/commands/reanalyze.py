@@ -21,7 +21,7 @@ def reanalyze(
 
     The settings are those of the run. The old results move to previous/N in the folder.
     """
-    from torsomap.console import print_summary, progress_bar
+    from torsomap.console import doubts_once, print_summary, progress_bar
     from torsomap.review import reanalysis
     from torsomap.review.stored import StoredRun
     from torsomap.tuning import tune_process
@@ -32,9 +32,13 @@ def reanalyze(
             reanalysis.analyze_into(run, workshop, lambda share: print(f"{share:.3f}", flush=True))
         return
     with ExitStack() as stack:
-        with StoredRun(folder, recording, allow or ()) as run, progress_bar("Analysing") as progress:
+        with (
+            doubts_once() as summary,
+            StoredRun(folder, recording, allow or ()) as run,
+            progress_bar("Analysing") as progress,
+        ):
             workshop = Path(stack.enter_context(reanalysis.make_workshop(folder)))
-            summary = reanalysis.analyze_into(run, workshop, progress)
+            summary |= reanalysis.analyze_into(run, workshop, progress)
         reanalysis.adopt(folder, workshop)
     print_summary(summary, folder)
     for correction in summary["corrections"]:

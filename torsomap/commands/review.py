@@ -33,7 +33,7 @@ def review(
     """Open a finished run: find any beat, correct it, export it."""
     from contextlib import ExitStack, closing
 
-    from torsomap.console import open_browser, print_summary, progress_bar
+    from torsomap.console import doubts_once, open_browser, print_summary, progress_bar
     from torsomap.review.first_analysis import named_folders, results_of
     from torsomap.review.reviewing import Review
     from torsomap.review.serving import review_server, serve_review
@@ -46,9 +46,13 @@ def review(
     settings = options.gather_settings(config, overrides, source=source, dashboard=page)
     allowed = list(allow or ())
     if not folder.is_dir():
-        with progress_bar("Analysing") as progress:
-            folder, summary = results_of(settings, out, progress)
-        print(f"Opening the earlier results in {folder}.") if summary is None else print_summary(summary, folder)
+        with doubts_once() as summary, progress_bar("Analysing") as progress:
+            folder, new_summary = results_of(settings, out, progress)
+            summary |= new_summary or {}
+        if summary:
+            print_summary(summary, folder)
+        else:
+            print(f"Opening the earlier results in {folder}.")
         allowed += named_folders(settings)
     elif out or any(
         settings.model_dump(exclude_unset=True, exclude={"dashboard": True, "source": {"address"}}).values()
