@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from torsomap.results.reading import Results, load_results
 from torsomap.results.store import Store
 from torsomap_core.bus.subscriber import Subscriber
+from torsomap_core.calibration import warn_of_unused_calibration
 from torsomap_core.errors import InputError
 from torsomap_core.settings.bus import BusSettings
 from torsomap_core.settings.loading import merge, validate
@@ -62,6 +63,7 @@ def analyze(
     given = {"layout": layout, "rate_hz": rate_hz, "unit": unit, "start_s": start_s, "stop_s": stop_s}
     chosen, open_it = _prepare(recording, settings, labels, channels, given)
     reopen = _prepare(_absolute(recording), chosen, labels, channels, {"layout": _absolute(chosen.source.layout)})[1]
+    warn_of_unused_calibration(Path(chosen.source.address), chosen.conditioning.calibration)
     with open_it() as opened:
         if out is not None:
             analyze_opened(opened, chosen, Path(out), report=report)

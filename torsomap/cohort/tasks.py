@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from torsomap.version import VERSION
+from torsomap_core.calibration import warn_of_unused_calibration
 from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.settings.settings import Settings
 
@@ -44,6 +45,8 @@ def plan(inputs: Iterable[Path], out: Path, settings: Settings, *, report: bool)
     recordings = list(dict.fromkeys(path.absolute() for given in inputs for path in _find(given)))
     if not recordings:
         raise InputError("No recordings are given.")
+    for recording in recordings:
+        warn_of_unused_calibration(recording, settings.conditioning.calibration)
     return [_task(recording, out.absolute(), settings, report) for recording in recordings]
 
 

@@ -26,6 +26,7 @@ def acquire(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Run the acquisition node alone: read, record, find beats.
 
@@ -52,7 +53,11 @@ def acquire(
     )
     bus = {"acquisition": acquisition, "keys": keys, "allow_open_bind": allow_open_bind}
     settings = options.gather_settings(
-        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), source=source_group, bus=bus
+        config,
+        overrides,
+        conditioning=options.conditioning_options(rewire, repair_wiring, calibration),
+        source=source_group,
+        bus=bus,
     )
     settings.source.require_address()
     tune_process()

@@ -38,7 +38,6 @@ def analyze(
     from torsomap.console import doubts_once, print_summary, progress_bar
     from torsomap.offline import analyze_recording
     from torsomap.tuning import tune_process
-    from torsomap_core.calibration import warn_of_unused_calibration
     from torsomap_core.corrections import read_corrections
 
     tune_process()
@@ -57,11 +56,10 @@ def analyze(
     settings = options.gather_settings(
         config,
         overrides,
-        conditioning=options.wiring_options(rewire, repair_wiring) | {"calibration": calibration},
+        conditioning=options.conditioning_options(rewire, repair_wiring, calibration),
         subject=whose,
         source=source,
     )
-    warn_of_unused_calibration(recording, settings.conditioning.calibration)
     corrected = () if corrections is None else read_corrections(corrections)
     with doubts_once() as summary, progress_bar("Analysing") as progress:
         summary |= analyze_recording(settings, out, report=not no_report, progress=progress, corrections=corrected)

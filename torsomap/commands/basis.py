@@ -27,6 +27,10 @@ def basis(
     option: options.SourceOptions = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Pool recordings into eigenmaps and a norm for departure maps."""
     from torsomap.console import progress_bar
@@ -39,14 +43,21 @@ def basis(
         raise InputError("Name the recordings to pool, or give --simulated N, but not both.")
     if simulated:
         refuse_unused("with --simulated", layout=layout, rate=rate, unit=unit, channels=channels, option=option)
+        refuse_unused(
+            "with --simulated", axes=axes, rewire=rewire, repair_wiring=repair_wiring, calibration=calibration
+        )
     layouts: list[str | None] = [*layout] if layout else [None]
     if len(layouts) not in (1, len(inputs)):
         raise InputError(f"There are {len(inputs)} inputs but {len(layouts)} layouts. Give one for all, or one each.")
     path = out if out.suffix.lower() == ".npz" else out / "basis.npz"
-    shared: dict[str, Any] = {"rate_hz": rate, "unit": unit, "channels": channels, "options": option}
+    shared: dict[str, Any] = {"rate_hz": rate, "unit": unit, "channels": channels, "options": option, "axes": axes}
+    conditioning = options.conditioning_options(rewire, repair_wiring, calibration)
     each = [
         options.gather_settings(
-            config, overrides, source=options.source_options(recording, layout=layouts[at % len(layouts)], **shared)
+            config,
+            overrides,
+            conditioning=conditioning,
+            source=options.source_options(recording, layout=layouts[at % len(layouts)], **shared),
         )
         for at, recording in enumerate(inputs)
     ]

@@ -26,6 +26,7 @@ def batch(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Analyse many recordings into one table.
 
@@ -48,7 +49,7 @@ def batch(
         stop_s=stop,
     )
     settings = options.gather_settings(
-        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), source=source
+        config, overrides, conditioning=options.conditioning_options(rewire, repair_wiring, calibration), source=source
     )
     if settings.source.layout is not None:  # a mistyped one would fail every row of a finished table
         load_layout(settings.source.layout)

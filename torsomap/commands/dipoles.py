@@ -34,6 +34,7 @@ def dipoles(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Fit three moving dipoles and a quadrupole to a QRS."""
     from torsomap.dipole_files import write_dipoles
@@ -51,7 +52,11 @@ def dipoles(
     )
     chosen = {"medium": medium, "correct_electrodes": correct_electrodes, "torso": torso, "mesh_unit": mesh_unit}
     settings = options.gather_settings(
-        config, overrides, conditioning=options.wiring_options(rewire, repair_wiring), source=source, dipoles=chosen
+        config,
+        overrides,
+        conditioning=options.conditioning_options(rewire, repair_wiring, calibration),
+        source=source,
+        dipoles=chosen,
     )
     summary = write_dipoles(settings, out, qrs_ms=beat_options.parse_qrs(qrs), family=family)
     print(f"QRS from {summary['qrs_onset_s']:.3f} to {summary['qrs_offset_s']:.3f} s, {summary['n_windows']} windows")

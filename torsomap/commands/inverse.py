@@ -40,6 +40,7 @@ def inverse(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Estimate heart-surface potentials and an activation map."""
     from torsomap.console import progress_bar
@@ -60,7 +61,7 @@ def inverse(
     settings = options.gather_settings(
         config,
         overrides,
-        conditioning=options.wiring_options(rewire, repair_wiring),
+        conditioning=options.conditioning_options(rewire, repair_wiring, calibration),
         source=source,
         heart={**files, "method": method, "parameter": parameter},
     )

@@ -26,6 +26,7 @@ def maps(
     axes: options.Axes = None,
     rewire: options.Rewire = None,
     repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Write integral maps, derived leads and comparisons.
 
@@ -47,7 +48,7 @@ def maps(
     settings = options.gather_settings(
         config,
         overrides,
-        conditioning=options.wiring_options(rewire, repair_wiring),
+        conditioning=options.conditioning_options(rewire, repair_wiring, calibration),
         source=source,
         maps={"reference": reference, "basis": basis},
     )

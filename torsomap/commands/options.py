@@ -76,19 +76,26 @@ AllowOpenBind = Annotated[bool, typer.Option("--allow-open-bind", help="Listen b
 def gather_settings(
     config: Path | None = None, overrides: list[str] | None = None, **groups: dict[str, Any]
 ) -> "Settings":
-    """The file's settings, then ``--set``, then the options of each group. None and False mean not given."""
+    """The file's settings, then ``--set``, then the options of each group. None and False mean not given.
+
+    A command that gives the ``conditioning`` group analyses its source, so it is told of a calibration left unused.
+    """
+    from torsomap_core.calibration import warn_of_unused_calibration
     from torsomap_core.settings.loading import load_settings, parse_assignments
 
     given = {
         group: {name: value for name, value in options.items() if value is not None and value is not False}
         for group, options in groups.items()
     }
-    return load_settings(config, parse_assignments(overrides or [], "--set"), given)
+    settings = load_settings(config, parse_assignments(overrides or [], "--set"), given)
+    if "conditioning" in groups:
+        warn_of_unused_calibration(Path(settings.source.address), settings.conditioning.calibration)
+    return settings
 
 
-def wiring_options(rewire: list[str] | None, repair_wiring: bool) -> dict[str, Any]:
+def conditioning_options(rewire: list[str] | None, repair_wiring: bool, calibration: Path | None) -> dict[str, Any]:
     """The ``conditioning`` group for ``gather_settings``."""
-    return {"rewire": rewire or None, "wiring": "repair" if repair_wiring else None}
+    return {"rewire": rewire or None, "wiring": "repair" if repair_wiring else None, "calibration": calibration}
 
 
 def source_options(

@@ -29,6 +29,10 @@ def review(
     option: options.SourceOptions = None,
     config: options.Config = None,
     overrides: options.Overrides = None,
+    axes: options.Axes = None,
+    rewire: options.Rewire = None,
+    repair_wiring: options.RepairWiring = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Open a finished run: find any beat, correct it, export it."""
     from contextlib import ExitStack, closing
@@ -41,9 +45,12 @@ def review(
     from torsomap.signals import stop_on_signals
     from torsomap_core.errors import InputError
 
-    source = options.source_options(folder, layout=layout, rate_hz=rate, unit=unit, channels=channels, options=option)
+    source = options.source_options(
+        folder, layout=layout, axes=axes, rate_hz=rate, unit=unit, channels=channels, options=option
+    )
     page = {"port": port, "address": address, "token": token}
-    settings = options.gather_settings(config, overrides, source=source, dashboard=page)
+    conditioning = options.conditioning_options(rewire, repair_wiring, calibration)
+    settings = options.gather_settings(config, overrides, conditioning=conditioning, source=source, dashboard=page)
     allowed = list(allow or ())
     if not folder.is_dir():
         with doubts_once() as summary, progress_bar("Analysing") as progress:

@@ -52,7 +52,7 @@ def run(
     settings = options.gather_settings(
         config,
         overrides,
-        conditioning=options.wiring_options(rewire, repair_wiring) | {"calibration": calibration},
+        conditioning=options.conditioning_options(rewire, repair_wiring, calibration),
         source=source_group,
         dashboard={"port": port},
         subject={"id": subject, "visit": visit, "notes": notes},
