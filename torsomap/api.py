@@ -67,7 +67,8 @@ def analyze(
     with open_it() as opened:
         if out is not None:
             analyze_opened(opened, chosen, Path(out), report=report)
-            return replace(load_results(out), _store=Store(Path(out), reopen=reopen))
+            results = load_results(out)
+            return replace(results, _store=replace(results._files, reopen=reopen))
         with tempfile.TemporaryDirectory(prefix="torsomap-") as name:
             path = _absolute(opened.info.source)
             entries = {"recording_path": path} if os.path.isabs(path) else {}  # noqa: PTH117

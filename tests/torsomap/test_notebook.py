@@ -115,3 +115,13 @@ def test_like_reasons_are_counted_together_with_the_range_of_their_figures():
     for reason in ("noise of 9.5 uV", "paced", "noise of 12 uV"):
         reasons.add(reason)
     assert reasons.most_common(5) == {"noise of 9.5 to 12 uV": 2, "paced": 1}
+
+
+def test_results_never_read_the_arrays_of_a_later_run_in_their_folder(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first = torsomap.analyze(path, "out", stop_s=3, report=False)
+    second = torsomap.analyze(path, "out", stop_s=4, report=False)
+    with pytest.raises(torsomap.InputError, match="no longer holds these results"):
+        first.array("late_map_uv")
+    monkeypatch.chdir(path.parent)
+    assert len(second.array("late_map_uv")) == len(second.beats["beat"]) > len(first.beats["beat"])

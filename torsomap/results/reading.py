@@ -6,7 +6,7 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +17,7 @@ from torsomap.results.annotations import write_annotations
 from torsomap.results.final_frames import read_final_frames
 from torsomap.results.store import Store
 from torsomap.results.summary import FORMAT_VERSION
+from torsomap.results.tables import EVENT_COLUMNS
 from torsomap.shadowing import require_ours
 from torsomap_core.errors import InputError
 from torsomap_core.frames.recurrence import RecurringLate
@@ -28,8 +29,6 @@ from torsomap_core.tables.writer import plain_cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-_EVENT_KINDS = {"time_s": float, "duration_s": float, "kind": str, "text": str}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +116,7 @@ class Results:
         if table == "events":
             rows = list(csv.DictReader(io.StringIO(self._files.read("events.csv").decode(), newline="")))
             rows.sort(key=lambda row: float(row["time_s"]))
-            columns = {name: _column(kind, [row[name] for row in rows]) for name, kind in _EVENT_KINDS.items()}
+            columns = {name: _column(kind, [row[name] for row in rows]) for name, kind in EVENT_COLUMNS.items()}
         return pd.DataFrame(
             {
                 name: pd.Series(map(plain_cell, values.tolist()), dtype=str) if values.dtype.kind == "U" else values
@@ -217,7 +216,9 @@ class Results:
 
     @property
     def _files(self) -> Store:
-        return self._store or Store(self.folder)
+        store = self._store or Store(self.folder)
+        store.require_same_run()
+        return store
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -252,14 +253,15 @@ def load_results(folder: Path | str) -> Results:
         if missing := [measure.name for measure in MEASURES[:N_FIRST_COLUMNS] if measure.name not in stored]:
             raise KeyError(missing[0])
         beats = {measure.name: _column(measure.kind, [row.get(measure.name) for row in rows]) for measure in MEASURES}
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, csv.Error) as error:
         raise InputError(f"{path} is not as torsomap wrote it ({error!r}). Analyse the recording again.") from None
     if len(rows) != (n_rows := summary.get("n_rows", summary.get("n_beats"))):
         raise InputError(
             f"{path} has {len(rows)} beats, and the summary beside it {n_rows}: they are not from one run. "
             "Analyse the recording again."
         )
-    return Results(Path(folder), summary, beats)
+    store = Store(Path(folder).absolute())
+    return Results(Path(folder), summary, beats, replace(store, summary_json=store.read("summary.json")))
 
 
 def _column(kind: type, cells: list[str | None]) -> NDArray[Any]:

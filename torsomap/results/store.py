@@ -18,12 +18,23 @@ if TYPE_CHECKING:
 class Store:
     """``files`` are by their paths within the folder, and serve where ``folder`` is None.
 
-    ``reopen`` gives the recording of an analysis that this process made.
+    ``reopen`` gives the recording of an analysis that this process made. ``summary_json`` is that file as it was when
+    the run was loaded, which tells the run from a later one in the same folder.
     """
 
     folder: Path | None
     files: Mapping[str, bytes] = field(default_factory=dict)
     reopen: Callable[[], "Recording"] | None = None
+    summary_json: bytes | None = None
+
+    def require_same_run(self) -> None:
+        if self.folder is None or self.summary_json is None:
+            return
+        if self.find("summary.json") is None or self.read("summary.json") != self.summary_json:
+            raise InputError(
+                f"{self.folder} no longer holds these results. A later run moves them to previous/N in it: "
+                "open that with load_results, and give each analysis a folder of its own."
+            )
 
     def names(self) -> list[str]:
         if self.folder is None:

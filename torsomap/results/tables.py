@@ -10,7 +10,7 @@ from typing import Any
 from torsomap.results.appending import Appender
 from torsomap_core.tables.writer import safe_cell
 
-EVENT_COLUMNS = ("time_s", "duration_s", "kind", "text")
+EVENT_COLUMNS = {"time_s": float, "duration_s": float, "kind": str, "text": str}
 
 
 class CsvTable:
