@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from torsomap.commands import options
+from torsomap.commands.refusals import refuse_unused
 
 _SIGNAL_SUFFIXES = (".edf", ".hea", ".csv", ".mat")
 _OUT_HELP = "A new file ending in .edf, .hea, .csv or .mat; or, with --format, a folder."
@@ -40,6 +41,8 @@ def export(
     if is_folder and file_format is None and out.suffix.lower() not in _SIGNAL_SUFFIXES:
         from torsomap.results.reading import load_results
 
+        unused = {"layout": layout, "rate": rate, "unit": unit, "channels": channels, "option": option}
+        refuse_unused("for the beats of a result folder, which are written whole", start=start, stop=stop, **unused)
         load_results(recording).write_annotations(out)
         print(f"Wrote {out}")
         return

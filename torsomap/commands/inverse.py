@@ -11,7 +11,7 @@ _METHODS = (
     "tikhonov1 (the default), tikhonov0, tikhonov2, tsvd, multipole-ls, multipole-truncated, multipole-cls or "
     "multipole-tikhonov."
 )
-_POOR_MISFIT = 0.25
+_POOR_MISFIT = 0.25  # well over the 0.1 that heart.model_error allows for by default
 
 
 def inverse(
@@ -19,7 +19,7 @@ def inverse(
     out: options.Out,
     layout: options.Layout = None,
     torso: beat_options.Torso = None,
-    heart: Annotated[str | None, typer.Option(metavar="MESH", help="The subject's heart; else a sphere.")] = None,
+    heart: Annotated[str | None, typer.Option(metavar="MESH", help="The subject's heart; else a generic one.")] = None,
     mesh_unit: beat_options.MeshUnit = None,
     rate: options.Rate = None,
     unit: options.Unit = None,

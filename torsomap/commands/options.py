@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from torsomap_core.settings.settings import Settings
 
 
-def _duration(seconds: float | None) -> float | None:
-    if seconds is not None and not 0 < seconds < float("inf"):
-        raise typer.BadParameter(f"it must be a number above 0, not {seconds:g}")
-    return seconds
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < float("inf"):
+        raise typer.BadParameter(f"it must be a number above 0, not {value:g}")
+    return value
 
 
 def _option(flag: str, metavar: str, text: str) -> Any:
@@ -34,7 +34,7 @@ RepairWiring = Annotated[
     bool, typer.Option("--repair-wiring", help="Accept each repair that the wiring check suggests.")
 ]
 Rate = Annotated[float | None, _option("--rate", "HZ", "Sampling rate. It overrides what a file states.")]
-Unit = Annotated[str | None, _option("--unit", "UNIT", "uV, mV or V. It overrides what a file states.")]
+Unit = Annotated[str | None, _option("--unit", "UNIT", "uV, mV, V, or a count's size (0.5uV). It overrides a file's.")]
 Channels = Annotated[str | None, _option("--channels", "A,B,E*", "Labels or patterns of the ECG channels.")]
 Start = Annotated[float | None, _option("--start", "SECONDS", "Where in the file to start.")]
 Stop = Annotated[float | None, _option("--stop", "SECONDS", "Where in the file to stop.")]
@@ -48,7 +48,7 @@ Out = Annotated[Path, _option("--out", "DIR", "The folder for the results.")]
 LiveOut = Annotated[Path | None, _option("--out", "DIR", "Record, and keep the results, in this folder.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html.")]
 Seconds = Annotated[
-    float | None, typer.Option("--seconds", metavar="N", callback=_duration, help="Stop after this much signal.")
+    float | None, typer.Option("--seconds", metavar="N", callback=positive, help="Stop after this much signal.")
 ]
 
 Subject = Annotated[str | None, _option("--subject", "ID", "The subject's code, for the page and the results.")]

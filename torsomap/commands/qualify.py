@@ -11,21 +11,16 @@ CHANNEL_FAILED = 3
 _LISTED_CHANNELS = 20
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value < float("inf"):
-        raise typer.BadParameter(f"it must be a number above 0, not {value:g}")
-    return value
-
-
 def qualify(
     out: options.Out,
     address: source_argument.Source = None,
     source: options.Source = None,
     sine_hz: Annotated[
-        float | None, typer.Option(metavar="F", callback=_positive, help="Frequency of the sine on all inputs.")
+        float | None, typer.Option(metavar="F", callback=options.positive, help="Frequency of the sine on all inputs.")
     ] = None,
     sine_uv: Annotated[
-        float | None, typer.Option(metavar="PEAK", callback=_positive, help="Its peak amplitude, for true gains.")
+        float | None,
+        typer.Option(metavar="PEAK", callback=options.positive, help="Its peak amplitude, for true gains."),
     ] = None,
     no_guide: Annotated[bool, typer.Option("--no-guide", help="Only listen to a live source; ask nothing.")] = False,
     seconds: options.Seconds = None,

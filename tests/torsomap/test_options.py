@@ -1,4 +1,4 @@
-"""What a message tells the user to give, every command that analyses takes."""
+"""Every command that analyses takes the options that messages advise, and none ignores one."""
 
 import json
 import shutil
@@ -36,3 +36,9 @@ def test_a_calibration_left_unused_is_named(way, simulated, tmp_path, caplog):
     else:
         torsomap.analyze(path, stop_s=1)
     assert caplog.text.count("was recorded with a calibration") == 1
+
+
+def test_a_stretch_is_refused_for_annotations_and_not_ignored(tmp_path):
+    (tmp_path / "summary.json").touch()
+    done = invoke("export", tmp_path, "--out", tmp_path / "a.qrs", "--start", 60)
+    assert done.exit_code == 2 and "--start" in done.output and not (tmp_path / "a.qrs").exists()
