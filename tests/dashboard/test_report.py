@@ -126,3 +126,11 @@ def test_a_long_run_keeps_its_size_its_burden_and_its_bigeminy(mapped_frames):
     assert sum(row.verdict is Verdict.PRESENT for row in record.rows) / len(record.rows) == pytest.approx(
         0.25, abs=0.05
     )
+
+
+def test_averages_that_a_reset_ended_are_listed(two_lead_frames, tmp_path):
+    summary = write([*two_lead_frames, Marker(11_000, MarkerKind.RESET_AVERAGE)], tmp_path / "report.html")
+    last = [frame for frame in two_lead_frames if isinstance(frame, Average)][-1]
+    text = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"no. {last.index}, at 0:{int(last.first_sample / two_lead_frames[0].rate_hz):02d}" in text
+    assert f"arrays/{summary['earlier_averages'][0]['name']}.npz" in text
