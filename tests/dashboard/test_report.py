@@ -132,5 +132,9 @@ def test_averages_that_a_reset_ended_are_listed(two_lead_frames, tmp_path):
     summary = write([*two_lead_frames, Marker(11_000, MarkerKind.RESET_AVERAGE)], tmp_path / "report.html")
     last = [frame for frame in two_lead_frames if isinstance(frame, Average)][-1]
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"no. {last.index}, at 0:{int(last.first_sample / two_lead_frames[0].rate_hz):02d}" in text
+    onset_s = next(
+        each.qrs_onset_s for each in two_lead_frames if type(each) is BeatResult and each.index == last.index
+    )
+    assert summary["earlier_averages"][0]["last_s"] == pytest.approx(onset_s, abs=0.02)
+    assert f"no. {last.index}, at 0:{int(onset_s):02d}" in text
     assert f"arrays/{summary['earlier_averages'][0]['name']}.npz" in text

@@ -157,7 +157,7 @@ class Summary:
         stretch = average.index if average.reset_sample is None else average.reset_sample
         entry = self._ended.setdefault((stretch, average.family), {"name": f"earlier_average_{len(self._ended) + 1}"})
         entry.update(family=average.family, last_beat=average.index, n_beats=average.n_beats)
-        entry["last_s"] = rounded(average.first_sample / self._info.rate_hz)
+        entry["last_s"] = rounded((average.first_sample + average.waves.qrs_onset) / self._info.rate_hz)
         return str(entry["name"])
 
     def _add_leads(self, report: LeadReport) -> list[Event]:
