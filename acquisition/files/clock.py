@@ -14,6 +14,11 @@ from torsomap_core.errors import InputError
 from torsomap_core.frames.doubts import Doubt, DoubtKind
 from torsomap_core.frames.stream import LEAST_STATED_RATE_HZ, Marker, MarkerKind
 
+TIME_HEADING = re.compile(
+    r"(?:t(?! \d)"  # T_1 is an electrode
+    r"|(?:elapsed|relative|rel|unix|lsl|system)? ?time(?: ?stamps?)?|elapsed|zeit|temps|tiempo|tempo|tijd)"
+    r"(?:(?: in)? (?P<unit>\w+))?"
+)
 _SECONDS_PER = {
     r"s|secs?|seconds?|sek(unden)?": 1.0,
     r"ms|msecs?|milli(s|secs?|seconds?)": 1e-3,

@@ -1,5 +1,6 @@
 """Recordings that are no file: an array, a data frame, or MNE's ``Raw``."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from acquisition.files.clock import Clock, apply_clock, seconds_per
+from acquisition.files.clock import TIME_HEADING, Clock, apply_clock, seconds_per
 from acquisition.files.contents import Contents, FileChannel, Signals, numbered_channels
 from acquisition.files.formats.arrays import HeldArray
 from acquisition.files.formats.mne_file import describe_raw
@@ -20,6 +21,8 @@ from torsomap_core.frames.stream import MAX_LEADS
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
 from torsomap_core.tables.cells import split_unit
+
+_log = logging.getLogger(__name__)
 
 
 def name_of(held: object) -> str:
@@ -77,15 +80,37 @@ def _read_array(held: Any, layout: Layout | None, n_labels: int) -> Signals:
 
 
 def _read_frame(path: Path, frame: Any, given_hz: float | None) -> Signals:
-    """Its columns of numbers, under their headings. The first that is headed as time gives the rate and the gaps."""
-    numeric = frame.select_dtypes("number")
-    signals = _read_array(numeric.to_numpy(float, na_value=np.nan).T, None, 0)
-    channels, clock = [], Clock()
-    for column, heading in enumerate(map(str, numeric.columns)):
+    """Its columns of numbers, under their headings. Its times and its row numbers give the rate and the gaps."""
+    clock, channels, taken = Clock(), [], []
+    for at, (name, column) in enumerate(frame.items()):
+        heading = str(name)
         label, unit = split_unit(heading)
-        if label.casefold() in ("t", "time") and clock.times is None:
-            clock, label = Clock(numeric.iloc[:, column].to_numpy(float, na_value=np.nan), seconds_per(unit)), "time"
+        own_clock = _clock_of(heading, column) if clock.times is None else None
+        if own_clock is not None:
+            clock, label = own_clock, "time"
         elif heading[-1:].isalpha() and not (len(unit) > 1 and microvolts_per(unit)):
             label, unit = heading, ""
-        channels.append(FileChannel(label, unit, is_named=not label.isdigit()))
+        if column.dtype.kind in "iufm":
+            taken.append(at)
+            channels.append(FileChannel(label, unit, is_named=not label.isdigit()))
+        elif own_clock is None:
+            _log.warning("Column %s of %s holds %s, not real numbers, and is left out.", heading, path, column.dtype)
+    signals = _read_array(frame.iloc[:, taken].to_numpy(float, na_value=np.nan).T, None, 0)
+    index = frame.index
+    if index.nlevels == 1 and (indexed := _clock_of(str(index.name), index.to_series())) is not None:
+        clock = indexed if clock.times is None else clock
+    elif index.dtype.kind in "iu" and clock.times is None:  # rows that were dropped leave their numbers out
+        clock = Clock(numbers=index.to_numpy(float, na_value=np.nan))
     return apply_clock(path, replace(signals, channels=tuple(channels)), clock, given_hz)
+
+
+def _clock_of(heading: str, column: Any) -> Clock | None:
+    """None unless its type or its heading says that it holds times."""
+    if column.dtype.kind in "mM":
+        return Clock((column - column.min()).dt.total_seconds().to_numpy(float, na_value=np.nan), 1.0)
+    name, unit = split_unit(heading)
+    timed = TIME_HEADING.fullmatch(name.casefold().replace("_", " "))
+    if not timed or column.dtype.kind not in "iuf":
+        return None
+    unit = unit or timed["unit"] or ""
+    return None if microvolts_per(unit) else Clock(column.to_numpy(float, na_value=np.nan), seconds_per(unit))

@@ -40,6 +40,17 @@ def open_gaps(
     return replace(signals, n_samples=signals.n_samples + int(shifts[-1]), read=read, gaps=gaps)
 
 
+def gaps_in_order(gaps: Sequence[Gap], n_samples: int) -> tuple[Gap, ...]:
+    """Sorted, without overlap, and cut to the file, which a crash may have ended inside one."""
+    ordered, reached = [], 0
+    for gap in sorted(gaps, key=lambda gap: gap.first_sample):
+        begin, end = max(gap.first_sample, reached), min(gap.first_sample + gap.n_samples, n_samples)
+        if begin < end:
+            ordered.append(replace(gap, first_sample=begin, n_samples=end - begin))
+            reached = end
+    return tuple(ordered)
+
+
 def fit_times(times_s: Floats) -> tuple[float, float, Integers] | None:
     """The rate of evenly spaced, perhaps rounded, times; its relative uncertainty; and the rows missing after each row.
 

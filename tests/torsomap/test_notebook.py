@@ -95,6 +95,27 @@ def test_a_data_frame_gives_its_labels_unit_and_rate():
         np.testing.assert_allclose(recording.read_uv(), ecg_uv()[:1])
 
 
+@pytest.mark.parametrize("as_index", [False, True])
+@pytest.mark.parametrize("clock", ["timestamp", "elapsed_ms", "timedelta", "datetime", "row numbers"])
+def test_rows_that_a_data_frame_lacks_are_a_gap_wherever_its_clock_is(clock, as_index, caplog):
+    times_s = np.arange(2000) / 250
+    clocks = {
+        "timestamp": times_s + 1.7e9,
+        "elapsed_ms": 1000 * times_s,
+        "timedelta": pd.to_timedelta(times_s, unit="s"),
+        "datetime": pd.to_datetime(times_s, unit="s", utc=True),
+    }
+    frame, rate_hz = pd.DataFrame({"II (uV)": ecg_uv()[0], "V1 (uV)": "faulty"}), 250
+    if clock in clocks:
+        frame[clock], rate_hz = clocks[clock], None
+    frame = frame.drop(range(500, 600))
+    frame = frame.set_index(clock) if as_index and clock in clocks else frame
+    with torsomap.open_recording(frame, rate_hz=rate_hz) as recording:
+        assert (recording.info.labels, recording.info.rate_hz) == (("II",), 250)
+        assert [(gap.first_sample, gap.n_samples) for gap in recording.gaps] == [(500, 100)]
+    assert "V1 (uV) of the data frame holds" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("held", "options", "cause"),
     [

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind
 
 PADDING, CLIPPED, MISSING = "BAD_padding", "BAD_clipped", "missing"
+MNE_GAP = "BAD_ACQ_SKIP"
 _GAP, _ESTIMATED_GAP = "BAD_gap", "BAD_gap_estimated"
 _KINDS = frozenset(kind.value for kind in MarkerKind)
 _WORDS = _KINDS | {PADDING, CLIPPED, MISSING, _GAP, _ESTIMATED_GAP}
@@ -52,6 +53,16 @@ def to_event(annotation: Annotation, rate_hz: float) -> Gap | Marker:
         return Gap(sample, round(annotation.duration_s * rate_hz), annotation.detail, annotation.word == _ESTIMATED_GAP)
     if annotation.word in _KINDS:
         return Marker(sample, MarkerKind(annotation.word), annotation.detail)
+    return Marker(sample, MarkerKind.NOTE, annotation.text)
+
+
+def to_foreign_event(annotation: Annotation, rate_hz: float) -> Gap | Marker:
+    """In another program's file all is a note, but for the spans that we or MNE have filled in where nothing was."""
+    if annotation.duration_s and annotation.word in (_GAP, _ESTIMATED_GAP):
+        return to_event(annotation, rate_hz)
+    sample = round(annotation.onset_s * rate_hz)
+    if annotation.duration_s and annotation.word in (PADDING, MNE_GAP):
+        return Gap(sample, round(annotation.duration_s * rate_hz), "filled in, not recorded")
     return Marker(sample, MarkerKind.NOTE, annotation.text)
 
 

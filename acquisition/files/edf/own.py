@@ -4,7 +4,6 @@ import logging
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from acquisition.files.edf.prefilter import parse_prefilter
 from acquisition.files.edf.records import read_annotations, read_digits
 from acquisition.files.edf.storage import Identity, Storage
 from acquisition.files.edf.supplement import Supplement, supplement_path
+from acquisition.files.timeline import gaps_in_order
 from torsomap_core.arrays import Counts
 from torsomap_core.frames.stream import Gap, Marker
 
@@ -63,7 +63,7 @@ def read_own(
         rate_hz=identity.rate_hz if math.isclose(identity.rate_hz, header_rate_hz, rel_tol=1e-4) else header_rate_hz,
         n_samples=n_samples,
         read=reader.read,
-        gaps=_in_order([event for event in events if isinstance(event, Gap)], n_samples),
+        gaps=gaps_in_order([event for event in events if isinstance(event, Gap)], n_samples),
         markers=tuple(event for event in events if isinstance(event, Marker) and 0 <= event.first_sample <= n_samples),
     )
     return Contents(
@@ -111,14 +111,3 @@ class _CountReader:
             for row, storage in enumerate(self._storages)
             if str(row + 1) in flagged
         ]
-
-
-def _in_order(gaps: list[Gap], n_samples: int) -> tuple[Gap, ...]:
-    """Sorted, without overlap, and cut to the file, which a crash may have ended inside one."""
-    ordered, reached = [], 0
-    for gap in sorted(gaps, key=lambda gap: gap.first_sample):
-        begin, end = max(gap.first_sample, reached), min(gap.first_sample + gap.n_samples, n_samples)
-        if begin < end:
-            ordered.append(replace(gap, first_sample=begin, n_samples=end - begin))
-            reached = end
-    return tuple(ordered)

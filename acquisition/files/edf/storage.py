@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 _LOWEST, _HIGHEST = RAILS_24_BIT
 _FINE_STEP_UV = 1 / 32  # well under any amplifier's noise, with room for ±262 mV
 _MAX_PHYSICAL = 9_999_999
+_LIMIT_ROUNDING = 1e-3  # of the range: what eight characters may cost other programs
 _REAL = r"-?[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]+)?"
 _WHOLE = r"-?[0-9]{1,20}"
 _TRANSDUCER = re.compile(rf"({'|'.join(ChannelKind)}) scale=({_REAL}) offset=({_REAL})")
@@ -60,11 +61,13 @@ class Storage:
     def digit_range(self, sample_bytes: int) -> tuple[int, int]:
         return (0, 256**sample_bytes - 1) if self.unsigned else self.limits
 
+    @property
+    def physical_limits(self) -> list[float]:
+        return [digit * 2.0**self.exponent * self.channel.scale + self.channel.offset for digit in self.limits]
+
     def signal_header(self, samples_per_record: int, filters: StatedFilters | None = None) -> SignalHeader:
         channel = self.channel
-        physical = _format_limits(
-            *(digit * 2.0**self.exponent * channel.scale + channel.offset for digit in self.limits)
-        )
+        physical = _format_limits(*self.physical_limits)
         low, high = map(str, self.limits)
         notes = [
             "raw",
@@ -86,14 +89,27 @@ class Storage:
 
 
 def read_storage(signal: SignalHeader) -> Storage | None:
-    """The inverse of ``Storage.signal_header``; None for a signal that another program wrote."""
+    """The inverse of ``Storage.signal_header``; None for a signal that another program wrote, or has scaled anew."""
     exact, notes = _TRANSDUCER.fullmatch(signal.transducer), _PREFILTER.fullmatch(signal.prefilter)
     if not (exact and notes and re.fullmatch(f"{_WHOLE} {_WHOLE}", f"{signal.digital_min} {signal.digital_max}")):
         return None
     kind, rails = ChannelKind(exact[1]), (int(notes[1]), int(notes[2])) if notes[1] else None
     unit = "uV" if kind in (ChannelKind.ELECTRODE, ChannelKind.DERIVED) else signal.unit
     channel = Channel(signal.label, kind, float(exact[2]), float(exact[3]), unit, rails)
-    return Storage(channel, (int(signal.digital_min), int(signal.digital_max)), int(notes[3] or 0), bool(notes[4]))
+    storage = Storage(channel, (int(signal.digital_min), int(signal.digital_max)), int(notes[3] or 0), bool(notes[4]))
+    return storage if _agrees_with_limits(storage, signal) else None
+
+
+def _agrees_with_limits(storage: Storage, signal: SignalHeader) -> bool:
+    """An editor that changes the samples rewrites the standard fields, and copies our free text as it was."""
+    try:
+        stated = float(signal.physical_min), float(signal.physical_max)
+    except ValueError:
+        return True  # damaged, so only the free text can tell
+    return any(
+        abs(stated[0] - low) + abs(stated[1] - high) <= _LIMIT_ROUNDING * abs(high - low)
+        for low, high in [storage.physical_limits, *[storage.limits] * (signal.unit == "count")]
+    )
 
 
 def plan_storage(channel: Channel, first_counts: Counts) -> Storage:
@@ -128,5 +144,5 @@ def _format_limits(low: float, high: float) -> tuple[str, str] | None:
         first, second = f"{low:.{decimals}f}", f"{high:.{decimals}f}"
         if max(len(first), len(second)) <= 8:
             error = abs(float(first) - low) + abs(float(second) - high)
-            return (first, second) if error < 1e-3 * abs(high - low) else None
+            return (first, second) if error < _LIMIT_ROUNDING * abs(high - low) else None
     return None

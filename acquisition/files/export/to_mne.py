@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from acquisition.files.edf.annotations import MNE_GAP
 from acquisition.files.export.excerpt import Excerpt
-from acquisition.files.formats.mne_file import GAP_ANNOTATION, SEAM_ANNOTATION, import_mne
+from acquisition.files.formats.mne_file import SEAM_ANNOTATION, import_mne
 from torsomap_core.frames.stream import ChannelKind, Gap, MarkerKind
 
 
@@ -22,7 +23,7 @@ def make_raw(excerpt: Excerpt) -> Any:
         onset_s = event.first_sample / info.rate_hz
         if isinstance(event, Gap):
             values[:, event.first_sample : event.first_sample + event.n_samples] = 0
-            notes.append((onset_s, event.n_samples / info.rate_hz, GAP_ANNOTATION))
+            notes.append((onset_s, event.n_samples / info.rate_hz, MNE_GAP))
         elif event.kind is MarkerKind.SEAM:
             notes.append((onset_s, 0.0, SEAM_ANNOTATION))
         else:

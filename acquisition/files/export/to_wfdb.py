@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 
 from acquisition.files.export.excerpt import CountRange, Excerpt
+from acquisition.files.units import microvolts_per
 from torsomap_core.frames.stream import Channel
 
 
@@ -36,7 +37,7 @@ def write_wfdb(excerpt: Excerpt, name: str, header: IO[bytes], signals: IO[bytes
         scale = channel.scale * step
         baseline = round(-channel.offset / scale)
         shifts_uv.append(abs(baseline * scale + channel.offset) * channel.is_lead)
-        unit = re.sub(r"[^A-Za-z0-9_%/^-]", "", channel.unit) or "NU"
+        unit = _plain_unit(channel.unit)
         label = re.sub(r"\s+", " ", channel.label)
         converter = _describe_converter(channel, step, bits)
         checksum = (total + 2**15) % 2**16 - 2**15
@@ -50,6 +51,14 @@ def write_wfdb(excerpt: Excerpt, name: str, header: IO[bytes], signals: IO[bytes
     if max(shifts_uv) > 1e-6:
         notes.append(f"A WFDB baseline is a whole count, which shifts levels by up to {max(shifts_uv):.2g} uV.")
     return notes
+
+
+def _plain_unit(unit: str) -> str:
+    """In the letters that a header allows. A micro sign that was merely dropped would change the unit."""
+    if microvolts_per(unit) == 1:
+        return "uV"
+    spelt = unit.translate(str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "²": "^2"}))
+    return re.sub(r"[^A-Za-z0-9_%/^-]", "_", spelt) or "NU"
 
 
 def _choose_step(channel: Channel, span: CountRange) -> float:

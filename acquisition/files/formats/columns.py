@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from acquisition.files.clock import is_counter, seconds_per, unix_unit_s
+from acquisition.files.clock import TIME_HEADING, is_counter, seconds_per, unix_unit_s
 from acquisition.files.contents import OTHER_SENSOR, FileChannel, numbered_channels
 from acquisition.files.timeline import fit_times
 from acquisition.files.units import microvolts_per
@@ -17,10 +17,6 @@ from torsomap_core.layouts.layout import Layout
 from torsomap_core.tables.cells import split_unit
 from torsomap_core.tables.reader import Table
 
-_TIME = re.compile(
-    r"(?:t|(?:elapsed|relative|rel|unix|lsl|system)? ?time(?: ?stamps?)?|elapsed|zeit|temps|tiempo|tempo|tijd)"
-    r"(?:(?: in)? (?P<unit>\w+))?"
-)
 _ROW_NUMBER = re.compile(
     r"|#|n|no|nr|row|idx|((sample|packet|package|frame) ?)?(index|number|num|no|nr|#)|samples?|frame|unnamed: 0|"
     r"(sample|packet|package) ?(interval|count|counter|id)|counter|nseq"
@@ -91,7 +87,7 @@ def _take_for_clock(table: Table, column: int, head: Floats, found: Columns) -> 
     is_in_front = column == 0 or (column == 1 and 0 in (found.time, found.number))
     may_be_either = is_in_front and not name[-1:].isdigit() and len(head) >= _MIN_RAMP_ROWS
     may_be_either |= is_in_front and _is_numbered_header(table) and len(head) >= _MIN_RAMP_ROWS
-    timed = _TIME.fullmatch(name) if is_headed else None
+    timed = TIME_HEADING.fullmatch(name) if is_headed else None
     unit = unit or (timed and timed["unit"]) or ""
     if is_clock:
         unit_s: float | None = 1.0

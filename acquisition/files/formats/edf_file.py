@@ -9,15 +9,16 @@ from pathlib import Path
 
 from acquisition.files.binary import ByteFile, open_bytes
 from acquisition.files.contents import Contents, FileChannel, Signals
+from acquisition.files.edf.annotations import to_foreign_event
 from acquisition.files.edf.header import Header, SignalHeader, parse_field, read_header
 from acquisition.files.edf.own import read_own
 from acquisition.files.edf.particulars import read_particulars
 from acquisition.files.edf.prefilter import parse_prefilter
 from acquisition.files.edf.records import read_annotations, read_digits
 from acquisition.files.edf.storage import FORMAT_VERSION, find_identity, read_storage
-from acquisition.files.timeline import open_gaps
+from acquisition.files.timeline import gaps_in_order, open_gaps
 from torsomap_core.errors import InputError
-from torsomap_core.frames.stream import Marker, MarkerKind
+from torsomap_core.frames.stream import Gap, Marker
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
 
@@ -67,8 +68,10 @@ def _read_foreign(file: ByteFile, header: Header, n_records: int) -> tuple[Signa
         signals = Signals(channels, rate_hz, n_records * length, partial(read_digits, file, header, indices))
         if header.variant[3:5] == "+D":
             signals = _open_pauses(file, signals, onsets_s, rate_hz, length)
-        notes = (Marker(round((note.onset_s - start_s) * rate_hz), MarkerKind.NOTE, note.text) for note in annotations)
-        groups.append(replace(signals, markers=tuple(n for n in notes if 0 <= n.first_sample <= signals.n_samples)))
+        events = [to_foreign_event(replace(each, onset_s=each.onset_s - start_s), rate_hz) for each in annotations]
+        gaps = gaps_in_order([*signals.gaps, *(each for each in events if isinstance(each, Gap))], signals.n_samples)
+        notes = (each for each in events if isinstance(each, Marker) and 0 <= each.first_sample <= signals.n_samples)
+        groups.append(replace(signals, gaps=gaps, markers=tuple(notes)))
     return tuple(groups)
 
 

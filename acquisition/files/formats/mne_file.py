@@ -14,6 +14,7 @@ import numpy as np
 
 from acquisition.files.binary import as_counts
 from acquisition.files.contents import OTHER_SENSOR, Contents, FileChannel, Signals
+from acquisition.files.edf.annotations import MNE_GAP
 from torsomap_core.arrays import Counts
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.doubts import StatedFilters
@@ -21,7 +22,7 @@ from torsomap_core.frames.stream import ChannelKind, Gap, Marker, MarkerKind
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.settings.source import SourceSettings
 
-GAP_ANNOTATION, SEAM_ANNOTATION = "BAD_ACQ_SKIP", "EDGE boundary"
+SEAM_ANNOTATION = "EDGE boundary"
 _FIF_TAG = struct.Struct(">8xii")  # its size, and where the next is: 0 for straight after, -1 for nowhere
 _VOLT = 107  # FIFF_UNIT_V
 # The first of these types that a recording has holds its leads. MNE calls every channel of an EDF file EEG.
@@ -98,7 +99,7 @@ def describe_raw(path: Path, raw: Any) -> Contents:
         if not -0.5 <= first <= last < np.inf or first > n_samples:
             continue
         first, last = round(first), min(round(last), n_samples)
-        if text == GAP_ANNOTATION:
+        if text == MNE_GAP:
             first = max([first, *(gap.first_sample + gap.n_samples for gap in gaps[-1:])])
             gaps += [Gap(first, last - first, "a pause in the recording")] * (last > first)
         elif text != "BAD boundary":

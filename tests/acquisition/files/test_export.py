@@ -98,3 +98,29 @@ def test_the_command(source, tmp_path):
     assert (first.returncode, second.returncode) == (0, 1)
     assert "16-bit EDF rounds" in first.stdout
     assert "never overwrites" in second.stderr
+
+
+def test_an_export_that_another_program_has_edited_is_read_by_its_new_scale_and_keeps_its_gaps(source, tmp_path):
+    exported = export(source, tmp_path / "out.edf").paths[0]
+    edited = edfio.read_edf(exported)
+    edited.signals[0].update_data(edited.signals[0].data / 4)
+    edited.write(tmp_path / "edited.edf")
+    with opened(exported) as before, opened(tmp_path / "edited.edf") as after:
+        wanted_uv = before.read_uv()[0] / 4
+        found_uv = after.read_uv(0, before.n_samples)[0]
+        np.testing.assert_allclose(found_uv, wanted_uv, atol=1e-3 * np.nanmax(np.abs(wanted_uv)))
+        assert after.gaps[: len(before.gaps)] == before.gaps
+
+
+def test_a_span_that_mne_has_filled_in_is_a_gap(tmp_path):
+    signal = edfio.EdfSignal(np.sin(np.arange(1000) / 9), 250, label="II", physical_dimension="mV")
+    edfio.Edf([signal], annotations=[edfio.EdfAnnotation(1, 0.4, "BAD_ACQ_SKIP")]).write(tmp_path / "a.edf")
+    with opened(tmp_path / "a.edf") as recording:
+        assert [(gap.first_sample, gap.n_samples) for gap in recording.gaps] == [(250, 100)]
+
+
+def test_wfdb_spells_out_the_signs_in_a_unit(tmp_path):
+    rows = "".join(f"{n % 7},{n % 5},{n % 3},{n % 4}\n" for n in range(50))
+    (tmp_path / "a.csv").write_text(f"II (mV),EMG (µV),EDA (µS),Temp (°C)\n{rows}", encoding="utf-8")
+    export(tmp_path / "a.csv", tmp_path / "out.hea", rate_hz=250)
+    assert wfdb.rdheader(tmp_path / "out").units == ["uV", "uV", "uS", "degC"]

@@ -185,3 +185,10 @@ def test_a_late_potential_after_every_beat_is_present_in_a_file_with_fitted_rang
     edfio.Edf(signals).write(tmp_path / "a.edf")
     verdicts = torsomap.analyze(tmp_path / "a.edf").beats["late_verdict"].tolist()
     assert verdicts.count("present") >= 10 and "absent" not in verdicts
+
+
+def test_an_electrode_of_strip_t_is_not_taken_for_a_second_clock(tmp_path):
+    table = np.c_[np.arange(500) / 250, np.random.default_rng(0).normal(0, 100, (500, 3))]
+    np.savetxt(tmp_path / "a.csv", table, delimiter=",", header="time,S_1,T_1,U_1", comments="")
+    with opened(tmp_path / "a.csv", unit="uV") as recording:
+        assert recording.info.labels == ("S_1", "T_1", "U_1")
