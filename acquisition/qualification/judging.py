@@ -107,6 +107,10 @@ def _plain_faults(found: Qualification, row: int) -> Iterator[str]:
         yield "is clipped"
     elif abs(found.gain[row]) < _CORRECTABLE_GAIN[0] / 2:
         yield "does not show the test signal"
+    elif found.response is not None and np.isnan(found.response.bandwidth_hz[row]):
+        yield f"does not show the {found.response.signal}"
+    elif found.step is not None and np.isnan(found.step.overshoot[row]):
+        yield f"does not show the {Signal.SQUARE}"
 
 
 def _faults_by_limit(found: Qualification, criteria: tuple[Criterion, ...], row: int) -> Iterator[str]:
@@ -182,7 +186,8 @@ def _warnings(found: Qualification, sine_hz: float | None) -> Iterator[str]:
             f"The sine reads {found.sine.hz:.4g} Hz, not {sine_hz:g}. If the generator is right, the true rate "
             f"is {found.info.rate_hz * sine_hz / found.sine.hz:.4g} Hz."
         )
-    if found.gain_is_absolute and abs((usual := float(np.nanmedian(np.abs(found.gain)))) - 1) > _SUSPECT_GAIN:
+    gains = found.gain if found.sine is None else found.gain[np.isfinite(found.sine.skew_us)]  # of those that answer
+    if found.gain_is_absolute and abs((usual := float(np.nanmedian(np.abs(gains)))) - 1) > _SUSPECT_GAIN:
         yield (
             f"The median gain is {usual:.3g}. Check that --sine-uv is the peak, not the RMS or the peak to peak, and "
             "that a generator set for a 50 ohm load is not giving twice what it shows."

@@ -7,7 +7,7 @@ from acquisition.qualification.noise import Piece, measure_noise, shorted_pieces
 from acquisition.qualification.recognition import Recognised, recognise
 from acquisition.qualification.response import square_response, sweep_response
 from acquisition.qualification.sine import measure_sine, without_crosstalk
-from acquisition.qualification.tones import MAINS_HZ
+from acquisition.qualification.tones import MAINS_HZ, responds
 from acquisition.qualification.visits import measure_inputs, referred_to_inputs
 from acquisition.qualification.waves import is_near
 from torsomap_core.arrays import Floats
@@ -16,7 +16,6 @@ from torsomap_core.qualification import Noise, Qualification, Signal, Step, Stre
 
 _NOT_SHORTED = 1.5  # times the noise beside a sine: more, and the inputs were open or being handled
 _CLIPPED_SHARE = 0.02  # a file's range is often its data's, so peaks touch it; slighter clipping shows as distortion
-_ANSWERS = 0.05  # of the strongest channels
 _LEVEL_TOLERANCE = 0.3  # of half a step, in three channels of four: drift does not move them all alike
 
 
@@ -79,10 +78,8 @@ def _stated_sine(found: Recognised, sine_hz: float | None, sine_uv: float | None
 
 def _relative(sizes_uv: Floats) -> Floats:
     """Over the median of the channels that answer."""
-    magnitudes_uv = np.abs(sizes_uv)
-    return np.asarray(
-        sizes_uv / np.median(magnitudes_uv[~(magnitudes_uv < _ANSWERS * np.quantile(magnitudes_uv, 0.9))])
-    )
+    answering_uv = np.abs(sizes_uv[responds(sizes_uv)])
+    return sizes_uv / (np.median(answering_uv) if len(answering_uv) else np.nan)
 
 
 def _is_shorted(noise: Noise | None) -> bool:

@@ -8,12 +8,11 @@ from scipy.ndimage import median_filter
 from scipy.signal.windows import tukey
 
 from acquisition.qualification.capture import Capture
-from acquisition.qualification.tones import detrended, fit_tones, refine_hz
-from torsomap_core.arrays import Flags, Floats
+from acquisition.qualification.tones import detrended, fit_tones, refine_hz, responds
+from torsomap_core.arrays import Floats
 from torsomap_core.qualification import Response, Signal, Step, Stretch
 
 _HALF_POWER_DB = -10 * np.log10(2)
-_RESPONDS = 0.05  # of the strongest channels
 _TAPER_S = 0.15
 _RESOLUTION_HZ = 0.5  # finer than any mains notch, and coarse enough for a median to pass over a line of hum
 _NOTCH_REACH = 0.25  # of its frequency, to each side
@@ -35,7 +34,7 @@ def sweep_response(capture: Capture, stretch: Stretch) -> Response:
     low_hz, high_hz = sorted(course_hz[[2 * edge, -2 * edge]])
     inside = np.flatnonzero((frequencies_hz >= low_hz) & (frequencies_hz <= min(high_hz, _TOP_SHARE * rate_hz)))
     width = max(2, round(_RESOLUTION_HZ / frequencies_hz[1] / 2))
-    gains = median_filter(spectra[:, inside] / flat[inside], (1, 2 * width + 1), mode="nearest")
+    gains = median_filter(2 * spectra[:, inside] / flat[inside], (1, 2 * width + 1), mode="nearest")
     return _describe(Signal.SWEEP, frequencies_hz[inside][::width], gains[:, ::width])
 
 
@@ -59,7 +58,8 @@ def square_response(capture: Capture, common_uv: Floats, stretch: Stretch) -> tu
         np.abs(windowed_uv @ np.exp(-2j * np.pi * np.outer(times_s, some * hz)))
         for some in np.array_split(orders[usable], 16)
     ]
-    return _describe(Signal.SQUARE, orders[usable] * hz, np.hstack(sizes) / flat[usable]), step
+    peaks_uv = np.hstack(sizes) * 4 / len(times_s)  # a Hann window leaves a quarter of each
+    return _describe(Signal.SQUARE, orders[usable] * hz, peaks_uv / flat[usable]), step
 
 
 def _square_hz(common_uv: Floats, rate_hz: float, near_hz: float) -> float:
@@ -98,7 +98,7 @@ def _mean_edge(potentials_uv: Floats, common_uv: Floats, times_s: Floats, hz: fl
     before_uv = level_uv(places[0], places[0] / 4)
     step_uv = level_uv(0.3, 0.85) - before_uv
     shown = (places > -0.1) & (places < 0.5)
-    shapes = (cycles_uv[:-1, shown] - before_uv[:, np.newaxis]) / np.where(_responds(step_uv), step_uv, np.nan)[
+    shapes = (cycles_uv[:-1, shown] - before_uv[:, np.newaxis]) / np.where(responds(step_uv), step_uv, np.nan)[
         :, np.newaxis
     ]
     times_ms = places[shown] * len(high) / n_bins / hz * 1000
@@ -106,14 +106,11 @@ def _mean_edge(potentials_uv: Floats, common_uv: Floats, times_s: Floats, hz: fl
     return Step(times_ms, shapes, step_uv, (shapes.max(axis=1) - 1).clip(0)), duty, noise_uv
 
 
-def _responds(sizes: Floats) -> Flags:
-    return np.asarray(np.abs(sizes) > _RESPONDS * np.quantile(np.abs(sizes), 0.9))
-
-
 def _describe(signal: Signal, frequencies_hz: Floats, gains: Floats) -> Response:
+    """``gains`` are the microvolts that each channel shows at each frequency of a flat signal."""
     levels = np.median(gains[:, frequencies_hz <= 2 * frequencies_hz[0]], axis=1)
-    responds = _responds(levels)
-    gain_db = 20 * np.log10(gains / np.where(responds, levels, 1)[:, np.newaxis] + 1e-9)
+    answers = responds(levels)
+    gain_db = 20 * np.log10(gains / np.where(answers, levels, 1)[:, np.newaxis] + 1e-9)
     rows, last = np.arange(len(gains)), len(frequencies_hz) - 1
     passing = last - (gain_db[:, ::-1] >= _HALF_POWER_DB).argmax(axis=1)
     above_db, below_db = gain_db[rows, passing], gain_db[rows, np.minimum(passing + 1, last)]
@@ -125,7 +122,7 @@ def _describe(signal: Signal, frequencies_hz: Floats, gains: Floats) -> Response
         left_db, right_db = gain_db[:, min(first, column - 1) : column], gain_db[:, column + 1 : max(stop, column + 2)]
         shoulder_db = np.minimum(left_db.max(axis=1), right_db.max(axis=1))
         depth_db[:, column] = (shoulder_db - gain_db[:, column]) * (shoulder_db > _SHOULDER_DB)
-    known = np.where(responds, 1, np.nan)
+    known = np.where(answers, 1, np.nan)
     # A square wave that reaches the converter unfiltered is aliased, which raises its upper harmonics.
     peaking_db = gain_db.max(axis=1) * (1 if signal is Signal.SWEEP else np.nan)
     notch_hz, notch_db = frequencies_hz[depth_db.argmax(axis=1)], depth_db.max(axis=1)

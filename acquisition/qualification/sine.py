@@ -6,13 +6,12 @@ import numpy as np
 
 from acquisition.qualification.capture import Capture
 from acquisition.qualification.noise import WINDOW_S, Piece
-from acquisition.qualification.tones import fit_tones, is_mains, pieces_of, refine_hz
+from acquisition.qualification.tones import fit_tones, is_mains, pieces_of, refine_hz, responds
 from acquisition.qualification.waves import is_near
 from torsomap_core.arrays import Floats
 from torsomap_core.qualification import Inputs, Sine, Stretch
 
 _HIGHEST_HARMONIC = 9
-_RESPONDS = 0.05  # of the strongest channels; the phase of anything less means nothing
 _RESOLVED_BINS = 2
 _ERROR_SD = 4
 _BRIDGED = 0.3  # two channels coupled more than this are one, and have no gains of their own
@@ -43,14 +42,14 @@ def measure_sine(capture: Capture, common_uv: Floats, stretch: Stretch) -> tuple
         phases = 2j * np.pi * hz / rate_hz * (np.arange(n_samples) - (n_samples - 1) / 2)
         pieces.append(Piece(potentials_uv - (amplitudes[:, :1] * np.exp(phases)).real, rest_uv))
     phasor, hz = np.mean(phasors, axis=0), float(np.mean(frequencies_hz))
-    responds = np.abs(phasor) > _RESPONDS * np.quantile(np.abs(phasor), 0.9)
+    answers = responds(np.abs(phasor))
     polarity = np.where(phasor.real < 0, -1, 1)
     angles = np.angle(phasor * polarity)
-    size_uv, us_a_radian = np.where(responds, np.abs(phasor), np.nan), 1e6 / (2 * np.pi * hz)
-    skew_us = np.where(responds, angles - np.median(angles[responds]), np.nan) * us_a_radian
+    size_uv, us_a_radian = np.where(answers, np.abs(phasor), np.nan), 1e6 / (2 * np.pi * hz)
+    skew_us = np.where(answers, angles - np.median(angles[answers]), np.nan) * us_a_radian
     error = _ERROR_SD * np.sqrt(np.mean(near_uv2, axis=0) / 2 / len(pieces)) / size_uv
     distortion = np.sqrt(np.mean(harmonics_uv2, axis=0).clip(0)) / size_uv
-    peak_uv = np.abs(phasor) * np.where(responds, polarity, 1)
+    peak_uv = np.abs(phasor) * np.where(answers, polarity, 1)
     return Sine(hz, peak_uv, skew_us, distortion, error * us_a_radian, error), pieces
 
 
@@ -62,6 +61,6 @@ def without_crosstalk(sine: Sine, inputs: Inputs) -> Sine:
         coupling = coupling.real.astype(np.complex128)
     read = sine.peak_uv * np.exp(1j * radians_a_us * np.nan_to_num(sine.skew_us))
     own = np.linalg.lstsq(np.eye(len(read)) + coupling, read)[0]
-    polarity, responds = np.where(sine.peak_uv < 0, -1, 1), np.isfinite(sine.skew_us)
-    skew_us = np.where(responds, np.angle(own * polarity) / radians_a_us, np.nan)
+    polarity, answers = np.where(sine.peak_uv < 0, -1, 1), np.isfinite(sine.skew_us)
+    skew_us = np.where(answers, np.angle(own * polarity) / radians_a_us, np.nan)
     return replace(sine, peak_uv=np.abs(own) * polarity, skew_us=skew_us - np.nanmedian(skew_us))

@@ -10,7 +10,10 @@ from scipy.optimize import minimize_scalar
 from torsomap_core.arrays import Flags, Floats
 
 MAINS_HZ = (50.0, 60.0)
+SMALLEST_UNSTATED_UV = 50.0  # a smaller tone that nobody has named is interference
 _PADDING = 4
+_RESPONDS = 0.05  # of the strongest channels; the phase and the shape of anything less mean nothing
+_WIDEST_GAIN_RATIO = 50  # twice what a converter's own gain settings span
 
 
 def runs_of(flags: Flags) -> list[tuple[int, int]]:
@@ -24,6 +27,13 @@ def close_holes(flags: Flags, longest: int) -> Flags:
     for start, stop in runs_of(~flags):
         closed[start:stop] = start > 0 and stop < len(flags) and stop - start <= longest
     return closed
+
+
+def responds(sizes_uv: Floats) -> Flags:
+    """Which channels show the test signal, however few are driven, and though one has far too much gain."""
+    sizes_uv = np.abs(np.nan_to_num(sizes_uv))
+    driven_uv = sizes_uv[sizes_uv >= min(SMALLEST_UNSTATED_UV, sizes_uv.max() / _WIDEST_GAIN_RATIO)]
+    return np.asarray(sizes_uv > _RESPONDS * np.quantile(driven_uv, 0.9, method="lower"))
 
 
 def detrended(signals: Floats) -> Floats:

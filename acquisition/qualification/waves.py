@@ -5,11 +5,19 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from acquisition.qualification.tones import MAINS_HZ, amplitude_spectra, fit_tones, is_mains, peaks, refine_hz, runs_of
+from acquisition.qualification.tones import (
+    MAINS_HZ,
+    SMALLEST_UNSTATED_UV,
+    amplitude_spectra,
+    fit_tones,
+    is_mains,
+    peaks,
+    refine_hz,
+    runs_of,
+)
 from torsomap_core.arrays import Floats
 from torsomap_core.qualification import Signal, Stretch
 
-SMALLEST_UNSTATED_UV = 50.0  # a smaller tone that nobody has named is interference
 NEAR_SHARE = 0.05  # a generator's dial may be this far off
 _HOP_S = 0.25
 _FEWEST_CYCLES = 1.6  # in a window

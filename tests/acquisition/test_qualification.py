@@ -129,3 +129,20 @@ def test_tests_are_told_apart_in_any_order_and_a_square_wave_from_zero_shows_an_
     assert found.gain == pytest.approx([-1] * 8, abs=0.002)
     assert found.noise.rms_uv == pytest.approx([1.5] * 8, rel=0.1)
     assert set(faults.values()) == {"inverted"}
+
+
+@pytest.mark.parametrize("wave", ["sweep", "square wave"])
+@pytest.mark.parametrize("sine_s", [0, 4])
+def test_a_channel_that_misses_the_sweep_or_the_square_wave_fails(wave, sine_s):
+    shape = signal.chirp(times(8), 2, 8, 400) if wave == "sweep" else signal.square(2 * np.pi * 2 * times(8) + 0.1)
+    inputs_uv = np.tile(np.r_[sine(sine_s), 1000 * shape], (8, 1))
+    inputs_uv[3, sine_s * RATE_HZ :] = 0
+    faults = qualify(amplified(inputs_uv))[1]
+    assert list(faults) == [3] and faults[3].startswith("does not show the")
+
+
+@pytest.mark.parametrize("gains", [[1] * 3 + [0] * 61, [1] * 7 + [24], [1] * 7 + [80]])
+def test_relative_gains_hold_where_few_inputs_are_driven_or_one_is_far_too_large(gains):
+    found, faults = qualify(amplified(np.outer(gains, sine(4)), len(gains)))
+    assert found.gain == pytest.approx(gains, abs=0.01)
+    assert list(faults) == [row for row, gain in enumerate(gains) if gain != 1]

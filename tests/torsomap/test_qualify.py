@@ -19,6 +19,7 @@ from hardware_sim.subject import Subject
 from hardware_sim.wiring_up import wire_up
 from tests.support import ROOT, invoke
 from torsomap.qualify.guide import guide, instructions
+from torsomap_core.qualification import Signal
 
 
 def test_hidden_faults_are_measured_through_a_pty(tmp_path):
@@ -86,10 +87,11 @@ def test_the_guide_keeps_only_the_tests_that_are_taken():
         listener.keeping = False
         thread = threading.Thread(target=listener.run, args=(stop,))
         thread.start()
-        guide(listener, source.info, instructions(source.info, None, None), stop, lambda prompt: next(answers))
+        skipped = guide(listener, source.info, instructions(source.info, None, None), stop, lambda _: next(answers))
         stop.set()
         thread.join()
     assert (12 <= listener.seconds < 3600, listener.keeping, next(answers)) == (True, False, "s")
+    assert skipped == set(Signal) - {Signal.SINE}
 
 
 def test_the_front_end_does_not_depend_on_the_size_of_a_read_or_on_being_stored():

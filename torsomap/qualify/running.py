@@ -4,7 +4,7 @@ import json
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -28,7 +28,7 @@ from torsomap.version import VERSION
 from torsomap_core.calibration import FILE_NAME
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.stream import StreamInfo
-from torsomap_core.qualification import Judgement, Qualification
+from torsomap_core.qualification import Judgement, Qualification, Signal
 from torsomap_core.settings.settings import Settings
 from torsomap_core.settings.source import SourceSettings
 
@@ -53,7 +53,9 @@ def run_qualification(
     if split_device_address(settings.source.address) is None:
         capture = _read_file(settings, seconds)
     else:
-        capture, findings, warnings = _listen(settings, out, seconds, (sine_hz, sine_uv) if guided else None)
+        capture, findings, warnings, skipped = _listen(settings, out, seconds, (sine_hz, sine_uv) if guided else None)
+        if Signal.SINE in skipped:  # or the larger sine of the last test would be taken for the stated one
+            sine_hz = sine_uv = None
     found = measure(capture, sine_hz, sine_uv)
     judgement = judge(found, settings.qualify, sine_hz)
     late_uv, late_words = _sensitivity(found, judgement, settings)
@@ -112,8 +114,9 @@ def _read_file(settings: Settings, seconds: float | None) -> Capture:
 
 def _listen(
     settings: Settings, out: Path, seconds: float | None, guided_sine: tuple[float | None, float | None] | None
-) -> tuple[Capture, list[str], list[str]]:
-    """The capture, and the findings and warnings that only a live source can give."""
+) -> tuple[Capture, list[str], list[str], set[Signal]]:
+    """The capture, the findings and warnings that only a live source can give, and the tests that were skipped."""
+    skipped: set[Signal] = set()
     with closing(_with_leads(open_source, settings.source)) as source:
         info = source.info
         make_folder(out)
@@ -130,10 +133,12 @@ def _listen(
                 with stop_on_signals() as stop:
                     listener.run(stop, seconds, ends_itself=True)
             else:
-                _listen_guided(listener, info, instructions(info, *guided_sine))
+                skipped = _listen_guided(listener, info, instructions(info, *guided_sine))
         finally:
             recorder.stop()
     findings, warnings = [], [f"The recording failed: {recorder.status.alarm}"] * bool(recorder.status.alarm)
+    if listener.capturing.is_full:
+        warnings.append(f"Listening ended after {listener.seconds:.0f} s, as no more can be held.")
     if listener.n_lost:
         warnings.append(f"{listener.n_lost} samples were lost on the link. torsomap probe looks into that.")
     if (measured := listener.measured_rate_hz()) is not None:
@@ -143,20 +148,20 @@ def _listen(
             warnings.append(f"{words} Give the true one with --rate, or every duration is wrong by as much.")
         else:
             findings.append(words)
-    return listener.capturing.finish(), findings, warnings
+    return listener.capturing.finish(), findings, warnings, skipped
 
 
-def _listen_guided(listener: Listener, info: StreamInfo, tests: list[tuple[str, bool]]) -> None:
+def _listen_guided(listener: Listener, info: StreamInfo, tests: dict[Signal, str]) -> set[Signal]:
     listener.keeping, stop = False, threading.Event()
     with ThreadPoolExecutor(1, "listener") as pool:
         listening = pool.submit(listener.run, stop)
         listening.add_done_callback(lambda _: stop.set())
         try:
-            with suppress(KeyboardInterrupt, EOFError):  # the tests so far still count
-                guide(listener, info, tests, stop)
+            skipped = guide(listener, info, tests, stop)
         finally:
             stop.set()
     listening.result()
+    return skipped
 
 
 def _sensitivity(found: Qualification, judgement: Judgement, settings: Settings) -> tuple[float | None, str]:
