@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import importlib
 import logging
 import secrets
 import socket
@@ -121,8 +120,6 @@ class PageServer:
         server.add_socket(self._listener)
         application.start()
         gc.freeze()  # Bokeh collects garbage whenever a tab closes; over all imported modules, other tabs would stutter
-        # Maps need SciPy, which loads while the browser loads the page.
-        warming = asyncio.create_task(asyncio.to_thread(importlib.import_module, "torsomap_core.layouts.projection"))
         try:
             while not stop.is_set():
                 chore()
@@ -135,7 +132,6 @@ class PageServer:
                     connection._socket.close()
             application.stop()
             await server.close_all_connections()
-            await warming
             # Tornado prints a traceback for a tab's last message if its handler is cancelled with the loop.
             if unfinished := asyncio.all_tasks() - {asyncio.current_task()}:
                 await asyncio.wait(unfinished, timeout=FAREWELL_S)

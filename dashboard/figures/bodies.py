@@ -10,6 +10,8 @@ from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.heart import HeartGeometry
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.mesh import Mesh
+from torsomap_core.layouts.interpolation import skin_interpolator
+from torsomap_core.layouts.projection import reach_mm
 
 FEWEST_POINTS = 500  # a coarser surface shows its corners
 FEWEST_TORSO_POINTS = 2000  # and a coarser torso would blur the extremum of a map
@@ -101,9 +103,6 @@ def heart_body(geometry: HeartGeometry) -> Body:
 @lru_cache(maxsize=3)
 def torso_body(info: StreamInfo, torso: Mesh | None = None) -> Body:
     """That torso, or else the generic one. Raises ``UnavailableError`` without electrode positions."""
-    from torsomap_core.layouts.interpolation import skin_interpolator  # these bring SciPy
-    from torsomap_core.layouts.projection import reach_mm
-
     interpolator = skin_interpolator(info)
     fit, mapped = interpolator.fit, interpolator.mapped
     mesh = torso or fit.torso

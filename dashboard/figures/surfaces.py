@@ -10,6 +10,7 @@ import numpy as np
 from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.heart import HeartGeometry
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.layouts.projection import project
 
 Projection: TypeAlias = Literal["unrolled", "octahedron", "solid"]
 HEART_PIXELS = 112  # across one side's view
@@ -37,8 +38,6 @@ def projection_named(name: str) -> Projection:
 
 def torso_surface(info: StreamInfo, view: Literal["unrolled", "octahedron"]) -> Surface:
     """Raises ``UnavailableError`` where the stream has too few electrode positions."""
-    from torsomap_core.layouts.projection import project  # it brings SciPy, for which the page need not wait
-
     flat = project(info, view)
     return Surface(
         x=flat.extent[:2],

@@ -8,7 +8,7 @@ import numpy as np
 from torsomap_core.arrays import Floats
 from torsomap_core.geometry.conductor import UV_MM2_PER_UA_M, TorsoConductor
 from torsomap_core.geometry.mesh import Mesh
-from torsomap_core.geometry.octahedron import subdivided_octahedron
+from torsomap_core.geometry.octahedron import octahedron_points
 from torsomap_core.geometry.surface import nearest_on_surface
 
 Fields: TypeAlias = Callable[[Floats], Floats]
@@ -45,7 +45,7 @@ class Sphere:
 
     def __init__(self, centre_mm: Floats, radius_mm: float) -> None:
         self._centre_mm, self._radius_mm = centre_mm, radius_mm
-        self.boundary_mm = centre_mm + radius_mm * subdivided_octahedron(8).points_mm
+        self.boundary_mm = centre_mm + radius_mm * octahedron_points(8)
 
     def snap(self, points_mm: Floats) -> Floats:
         offsets_mm = points_mm - self._centre_mm

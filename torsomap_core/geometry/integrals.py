@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.geometry.mesh import Mesh
@@ -44,10 +43,6 @@ class _Triangles:
         self._edge_normals = np.cross(self._tangents, self._normals)
         self._gradients = hat_gradients(mesh)
         self._slopes = self._gradients @ self._edge_normals.transpose(0, 2, 1)  # of each hat across each edge
-        slots = np.arange(mesh.faces.size)
-        self._to_nodes = sparse.csr_array(
-            (np.full(len(slots), 1 / (4 * np.pi)), (mesh.faces.ravel(), slots)), (len(mesh.points_mm), len(slots))
-        )
 
     def views(self, observers_mm: Floats) -> Iterator[_View]:
         step = max(4, _PAIRS_AT_ONCE // len(self._faces))
@@ -65,7 +60,7 @@ class _Triangles:
             yield _View(rows, observers, starts, ends, heights, angles)
 
     def layers(self, view: _View, *, with_single: bool) -> list[Floats]:
-        """``(n_observers, n_points)``: the double layer and, if asked for, the single layer."""
+        """``(3 * n_faces, n_observers)``: each corner's double layer and, if asked for, its single layer."""
         spans = view.starts_mm + view.ends_mm
         logs = np.log((spans + self._lengths) / np.maximum(spans - self._lengths, _TOUCHING_MM**2))
         hats = 1 - self._offsets(self._gradients, view.observers_mm)
@@ -77,7 +72,7 @@ class _Triangles:
             lines = (along + self._lengths) * view.ends_mm - along * view.starts_mm
             lines += (across**2 + view.heights_mm**2) * logs
             layers.append(hats * uniform + self._slopes @ lines / 2)
-        return [(self._to_nodes @ layer.reshape(self._faces.size, -1)).T for layer in layers]
+        return [layer.reshape(self._faces.size, -1) for layer in layers]
 
     def _offsets(self, directions: Floats, observers_mm: Floats) -> Floats:
         """``direction . (corner - observer)`` for the ``(n_faces, k, 3)`` directions of the first ``k`` corners."""
@@ -87,10 +82,15 @@ class _Triangles:
 
 
 def _integrate(mesh: Mesh, observers_mm: Floats, *, with_single: bool) -> Floats:
-    triangles = _Triangles(mesh)
+    from scipy import sparse  # slow to load, and the result is mostly in the disk cache
+
+    triangles, corners = _Triangles(mesh), np.arange(mesh.faces.size)
+    to_nodes = sparse.csr_array(
+        (np.full(len(corners), 1 / (4 * np.pi)), (mesh.faces.ravel(), corners)), (len(mesh.points_mm), len(corners))
+    )
     layers = np.empty((1 + with_single, len(observers_mm), len(mesh.points_mm)))
     for view in triangles.views(observers_mm):
-        layers[:, view.rows] = triangles.layers(view, with_single=with_single)
+        layers[:, view.rows] = [(to_nodes @ layer).T for layer in triangles.layers(view, with_single=with_single)]
     return layers
 
 

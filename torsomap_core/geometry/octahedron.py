@@ -9,8 +9,8 @@ from torsomap_core.geometry.mesh import Mesh
 _QUARTER_TURN = np.pi / 2
 
 
-def subdivided_octahedron(n_cuts: int) -> Mesh:
-    """The unit sphere with ``4 * n_cuts**2 + 2`` points: an octahedron with each edge cut in ``n_cuts``.
+def octahedron_points(n_cuts: int) -> Floats:
+    """``(4 * n_cuts**2 + 2, 3)`` points of the unit sphere: an octahedron with each edge cut in ``n_cuts``.
 
     Points lie on rings at equal steps of latitude, evenly spaced on each. They are numbered in a spiral from the top:
     each ring starts at the front (+x) and runs towards the subject's left (+y).
@@ -22,9 +22,14 @@ def subdivided_octahedron(n_cuts: int) -> Mesh:
         n_points = max(1, 4 * min(ring, 2 * n_cuts - ring))
         azimuth = 2 * np.pi * np.arange(n_points) / n_points
         rings.append(_direction(np.full(n_points, _QUARTER_TURN * ring / n_cuts), azimuth))
-    points = np.vstack(rings).round(15) + 0.0
+    return np.asarray(np.vstack(rings).round(15) + 0.0)
+
+
+def subdivided_octahedron(n_cuts: int) -> Mesh:
+    """The unit sphere as a surface through ``octahedron_points``."""
     from scipy.spatial import ConvexHull  # slow to load, and only a mesh needs it
 
+    points = octahedron_points(n_cuts)
     faces = ConvexHull(points).simplices.astype(np.int64)
     inwards = np.linalg.det(points[faces]) < 0
     faces[inwards] = faces[inwards, ::-1]

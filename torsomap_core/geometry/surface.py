@@ -1,12 +1,17 @@
-"""Measures of a triangulated surface, and the points on it."""
+"""Measures of a triangulated surface, and the points on it. SciPy is slow to load, and only two matrices need it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.geometry.mesh import Mesh
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+_PAIRS_AT_ONCE = 200_000  # their distances stay in the processor's cache
 
 
 def area_vectors_mm2(mesh: Mesh) -> Floats:
@@ -48,12 +53,18 @@ def hat_gradients(mesh: Mesh) -> Floats:
     return np.asarray(np.cross(areas, opposite_edges) / (2 * np.sum(areas**2, axis=2, keepdims=True)))
 
 
-def stiffness(mesh: Mesh) -> sparse.csc_array:
+def face_stiffness(mesh: Mesh) -> Floats:
+    """``(n_faces, 3, 3)``: each face's part of ``stiffness``, between its corners."""
+    gradients, areas_mm2 = hat_gradients(mesh), np.linalg.norm(area_vectors_mm2(mesh), axis=1)
+    return np.asarray(gradients @ gradients.transpose(0, 2, 1) * areas_mm2[:, None, None])
+
+
+def stiffness(mesh: Mesh) -> "sparse.csc_array":
     """``(n_points, n_points)``: ``v @ stiffness @ v`` integrates the squared gradient of ``v`` over the surface."""
-    gradients = hat_gradients(mesh)
-    local = gradients @ gradients.transpose(0, 2, 1) * np.linalg.norm(area_vectors_mm2(mesh), axis=1)[:, None, None]
+    from scipy import sparse
+
     rows, columns = np.repeat(mesh.faces, 3, axis=1).ravel(), np.tile(mesh.faces, 3).ravel()
-    return sparse.csc_array((local.ravel(), (rows, columns)), (len(mesh.points_mm),) * 2)
+    return sparse.csc_array((face_stiffness(mesh).ravel(), (rows, columns)), (len(mesh.points_mm),) * 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +79,22 @@ class SurfacePoints:
         weights = self.weights.T.reshape(3, -1, *[1] * (values.ndim - 1))
         return np.asarray(sum(weights[corner] * values[self.nodes[:, corner]] for corner in range(3)))
 
-    def matrix(self, n_nodes: int) -> sparse.csr_array:
+    def matrix(self, n_nodes: int) -> "sparse.csr_array":
         """``interpolate`` as an ``(n, n_nodes)`` matrix."""
+        from scipy import sparse
+
         rows = np.repeat(np.arange(len(self.nodes)), 3)
         return sparse.csr_array((self.weights.ravel(), (rows, self.nodes.ravel())), (len(self.nodes), n_nodes))
+
+
+def nearest_of(points_mm: Floats, others_mm: Floats) -> Integers:
+    """``(n,)``: which of the ``(m, 3)`` others is nearest to each of ``(n, 3)`` points, but for near ties."""
+    origin_mm = others_mm.mean(axis=0)
+    others_mm = others_mm - origin_mm
+    to_distance = np.vstack([-2 * others_mm.T, np.sum(others_mm**2, axis=1)], dtype=np.float32)
+    points = np.hstack([points_mm - origin_mm, np.ones((len(points_mm), 1))], dtype=np.float32)
+    chunks = np.array_split(points, 1 + len(points) * len(others_mm) // _PAIRS_AT_ONCE)
+    return np.concatenate([(chunk @ to_distance).argmin(axis=1) for chunk in chunks])
 
 
 def nearest_on_surface(mesh: Mesh, points_mm: Floats) -> SurfacePoints:
@@ -81,7 +104,7 @@ def nearest_on_surface(mesh: Mesh, points_mm: Floats) -> SurfacePoints:
     reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
     gradients = hat_gradients(mesh)
     faces, weights = [], []
-    for chunk in np.array_split(points_mm, 1 + len(points_mm) * len(centres) // 200_000):
+    for chunk in np.array_split(points_mm, 1 + len(points_mm) * len(centres) // _PAIRS_AT_ONCE):
         distances = np.sqrt(sum((chunk[:, [axis]] - centres[:, axis]) ** 2 for axis in range(3)))
         rows, candidates = np.nonzero(distances - reach <= distances.min(axis=1, keepdims=True))
         found, gaps = _nearest_in_triangles(corners[candidates] - chunk[rows, None], gradients[candidates])

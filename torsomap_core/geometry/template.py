@@ -6,6 +6,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from torsomap_core.arrays import Flags, Floats
+from torsomap_core.cache import cached_matrix
 from torsomap_core.errors import UnavailableError
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.torso_shape import cast_to_skin, height_above_skin_mm, skin_at, skin_mesh
@@ -189,7 +190,10 @@ def _fit(positions: bytes) -> TorsoFit:
     # Built-in layouts lie on the template itself, so nothing need be estimated.
     if np.abs(height_above_skin_mm(electrodes_mm)).max() < 0.1:
         return TorsoFit(np.zeros(3), np.ones(3), 0.0, electrodes_mm)
-    _, pose = min(map(refine, _starting_poses(centred_mm)), key=lambda fit: fit[0])
+    # Every node of a run needs the same fit.
+    pose = cached_matrix(
+        "pose1", [centred_mm], lambda: min(map(refine, _starting_poses(centred_mm)), key=lambda fit: fit[0])[1]
+    )
     scale = np.exp(pose[3:])
     misfit_mm = 1.5 * float(np.median(np.abs(off_skin_mm(pose))))
     return TorsoFit(median_mm - scale * pose[:3], scale, misfit_mm, electrodes_mm)

@@ -9,7 +9,7 @@ import numpy as np
 from torsomap_core.arrays import Floats
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import MAX_LEADS
-from torsomap_core.geometry.octahedron import subdivided_octahedron
+from torsomap_core.geometry.octahedron import octahedron_points
 from torsomap_core.geometry.template import HEART_CENTRE_MM, template_landmarks_mm
 from torsomap_core.geometry.torso_shape import cast_to_skin, skin_at
 from torsomap_core.layouts.labels import electrode_labels
@@ -76,7 +76,7 @@ def _built_in(name: str) -> Layout | None:
         return None
     match numbered[1], int(numbered[2]):
         case "octahedral", 102:
-            positions_mm = cast_to_skin(HEART_CENTRE_MM, subdivided_octahedron(5).points_mm)
+            positions_mm = cast_to_skin(HEART_CENTRE_MM, octahedron_points(5))
         case "strips", n_leads if n_leads in _STRIP_LENGTHS:
             length = _STRIP_LENGTHS[n_leads]
             positions_mm = _columns(_crowd_on_precordium(np.linspace(-150, 210, n_leads // length + 1)[:-1]), length)

@@ -3,14 +3,12 @@
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
-from scipy.spatial import KDTree
 
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.stream import StreamInfo
-from torsomap_core.geometry.surface import hat_gradients, node_areas_mm2, stiffness
+from torsomap_core.geometry.ring_solver import RingSolver
+from torsomap_core.geometry.surface import SurfacePoints, face_stiffness, hat_gradients, nearest_of, node_areas_mm2
 from torsomap_core.geometry.template import fit_template, template_torso
 from torsomap_core.layouts.advice import why_unplaced
 
@@ -29,24 +27,26 @@ class _Skin:
         self._mesh = mesh = template_torso(_MESH_SPACING_MM)
         self._gradients = hat_gradients(mesh)
         self._centres_mm = mesh.points_mm[mesh.faces].mean(axis=1)
-        self._tree = KDTree(self._centres_mm)
         self._areas_mm2 = node_areas_mm2(mesh)
-        screened = stiffness(mesh) + sparse.diags_array(self._areas_mm2 / _SCREENING_MM**2)
-        self._laplacian: SuperLU = splu(screened.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True})
+        self._laplacian = RingSolver(mesh.faces, face_stiffness(mesh), self._areas_mm2 / _SCREENING_MM**2)
+        corners = mesh.faces.ravel()
+        counts = np.bincount(corners)
+        places = (counts.cumsum() - counts)[:, None] + np.arange(counts.max()) % counts[:, None]
+        self._faces_at_node = np.argsort(corners, kind="stable")[places] // 3  # repeated where a node has fewer
 
-    def reading(self, points_mm: Floats) -> sparse.csr_array:
-        """``(n, n_nodes)``: reads node values at ``(n, 3)`` points that lie on the skin."""
-        near = self._tree.query(points_mm, k=4)[1]
+    def locate(self, points_mm: Floats) -> SurfacePoints:
+        """``(n, 3)`` points that lie on the skin, each in the face at its nearest node that holds it best."""
+        near = self._faces_at_node[nearest_of(points_mm, self._mesh.points_mm)]
         offsets_mm = points_mm[:, None] - self._centres_mm[near]
-        weights = 1 / 3 + np.einsum("nfck,nfk->nfc", self._gradients[near], offsets_mm)
-        rows = np.arange(len(points_mm))
-        best = weights.min(axis=2).argmax(axis=1)
-        entries = weights[rows, best].ravel(), (rows.repeat(3), self._mesh.faces[near[rows, best]].ravel())
-        return sparse.csr_array(entries, shape=(len(rows), len(self._areas_mm2)))
+        weights = 1 / 3 + np.einsum("nfck,nfk->cnf", self._gradients[near], offsets_mm, order="C")
+        rows, best = np.arange(len(points_mm)), weights.min(axis=0).argmax(axis=1)
+        return SurfacePoints(self._mesh.faces[near[rows, best]], weights[:, rows, best].T)
 
     def bumps(self, points_mm: Floats) -> Floats:
         """``(n_nodes, n)``: the Green's function of the squared Laplacian for each point, less its mean."""
-        once = self._laplacian.solve(self.reading(points_mm).T.toarray())
+        located, sources = self.locate(points_mm), np.zeros((len(self._areas_mm2), len(points_mm)))
+        sources[located.nodes, np.arange(len(points_mm))[:, None]] = located.weights
+        once = self._laplacian.solve(sources)
         twice = self._laplacian.solve(self._areas_mm2[:, None] * once)
         twice -= self._areas_mm2 @ twice / self._areas_mm2.sum()
         return np.asarray(twice / twice.max())
@@ -77,7 +77,7 @@ class SkinInterpolator:
 
     def functions_at(self, template_mm: Floats) -> Floats:
         """``(n, n_functions)``: the functions that maps are made of, at ``(n, 3)`` points of the template's skin."""
-        return np.column_stack([_skin().reading(template_mm) @ self._bumps, np.ones(len(template_mm))])
+        return np.column_stack([_skin().locate(template_mm).interpolate(self._bumps), np.ones(len(template_mm))])
 
     def coefficients(self, good: Flags) -> Floats:
         """``(n_functions, n_leads)``: from a map's values to its functions. Columns of unused leads are zero."""
@@ -98,7 +98,10 @@ class SkinInterpolator:
 
     def gaps_mm(self, template_mm: Floats, good: Flags) -> Floats:
         """``(n,)``: how far each of ``(n, 3)`` points of the template's skin is from a good electrode."""
-        return np.asarray(KDTree(self.sites_mm[good & self.mapped]).query(template_mm)[0])
+        sites_mm = self.sites_mm[good & self.mapped]
+        if not len(sites_mm):
+            return np.full(len(template_mm), np.inf)
+        return np.asarray(np.linalg.norm(template_mm - sites_mm[nearest_of(template_mm, sites_mm)], axis=1))
 
     def _solve(self, used_bytes: bytes) -> Floats:
         used = np.frombuffer(used_bytes, dtype=bool)
