@@ -25,6 +25,7 @@ class Leads:
     """Stretches run from sample ``start`` to ``stop`` and must lie within the history."""
 
     def __init__(self, info: StreamInfo, settings: ConditioningSettings) -> None:
+        self.settings = settings
         self.doubts = DoubtBook(info.doubts)
         self.history = History(info)
         self.repair: tuple[str, ...] = ()  # the steps by which the history is rewired

@@ -26,6 +26,7 @@ _SLOPE_MS, _T_STEP_MS, _J_POINT_MS, _LONGEST_RR_MS = 4, 20, 30, 3000
 _ECTOPIC_SHARE = 0.15  # of the QRS's span in one step: steeper than any T wave
 _RELEASE = 1.1  # a doubt is lifted only this far inside the limits
 _SPOILT = (Finding.BEAT_PRESENT, Finding.BEAT_ABSENT, Finding.BEAT_FIGURES, Finding.AVERAGE)
+_NOT_ADULT = "is set as right, so nothing is withheld; but the late-potential criteria are those of an adult's skin."
 
 
 class Plausibility:
@@ -60,9 +61,10 @@ class Plausibility:
 
     @property
     def suspicion(self) -> str:
-        """What even those beats speak for; empty if nothing."""
-        doubt = self._gain or self._rate
-        return doubt.title if doubt and not self.doubts() else ""
+        """What even those beats speak for, if it would withhold results and no doubt does yet; else empty."""
+        if any(doubt.withholds for doubt in self.doubts()):
+            return ""
+        return next((doubt.title for doubt in (self._gain, self._rate) if doubt and doubt.withholds), "")
 
     def _time(self, beat: Beat, following: Beat, qrs_uv: float) -> tuple[float, float, float] | None:
         """A beat's three durations; None if the stretch up to the next dominant beat is broken or holds another QRS."""
@@ -99,9 +101,12 @@ class Plausibility:
             title, cause = "QRS implausibly large", f"The QRS spans {size} in most leads"
         else:
             return None
+        if self._leads.settings.gain_is_right:
+            return Doubt(DoubtKind.GAIN, "QRS not of an adult's size", f"{cause}. The gain {_NOT_ADULT}")
         text = (
             f"{cause}, which is implausible: an ECG from the skin has 0.5 to 5 mV. Late potentials are judged in "
-            "microvolts, so they are withheld. Check the amplifier's gain, and give the true unit with --unit."
+            "microvolts, so they are withheld. Check the amplifier's gain, and give the true unit with --unit. "
+            "If both are right, as for an animal: --set conditioning.gain_is_right=true."
         )
         return Doubt(DoubtKind.GAIN, title, text, withholds=_SPOILT)
 
@@ -114,10 +119,15 @@ class Plausibility:
             title, side = "beats implausibly long", "higher"
         else:
             return None
-        text = (
+        cause = (
             f"At {self._info.rate_hz:g} Hz the steep part of the QRS lasts {times_ms[0]:.0f} ms and T peaks at "
-            f"{times_ms[1]:.0f} ms, at {60_000 / times_ms[2]:.0f} beats a minute, which is implausible for an adult. "
-            f"Late potentials are withheld. The true sampling rate may be {side}: give it with --rate."
+            f"{times_ms[1]:.0f} ms, at {60_000 / times_ms[2]:.0f} beats a minute"
+        )
+        if self._leads.settings.rate_is_right:
+            return Doubt(DoubtKind.RATE, "beats not of an adult's length", f"{cause}. The sampling rate {_NOT_ADULT}")
+        text = (
+            f"{cause}, which is implausible for an adult. Late potentials are withheld. The true sampling rate may be "
+            f"{side}: give it with --rate. If it is right, as for an animal: --set conditioning.rate_is_right=true."
         )
         return Doubt(DoubtKind.RATE, title, text, withholds=_SPOILT)
 

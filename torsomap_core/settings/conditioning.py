@@ -29,6 +29,12 @@ class ConditioningSettings(SettingsGroup):
         default=None,
         description="The calibration.json of torsomap qualify, by its path. It is applied before all else.",
     )
+    rate_is_right: bool = Field(
+        default=False, description="The sampling rate is right: beats too short or long for an adult withhold nothing."
+    )
+    gain_is_right: bool = Field(
+        default=False, description="The gain is right: beats too small or large for an adult withhold nothing."
+    )
 
     @field_validator("calibration", mode="before")
     @classmethod

@@ -25,6 +25,19 @@ def test_beats_that_cannot_be_human_are_doubted(gain, rate_hz, title):
     assert all(beat.flaw or beat.doubts for beat in found[2:])
 
 
+@pytest.mark.parametrize(
+    ("stated", "withholding"),
+    [(["rate_is_right"], ["gain"]), (["gain_is_right"], ["rate"]), (["rate_is_right", "gain_is_right"], [])],
+)
+def test_a_rate_or_gain_stated_to_be_right_is_remarked_on_and_withholds_nothing(stated, withholding):
+    settings = dict.fromkeys(stated, True)
+    found = only(Beat, condition(0.05 * CLEAN, info=stream_info(8, 2000), with_cycles=False, **settings))
+    assert [doubt.kind for doubt in found[-1].doubts] == ["gain", "rate"]
+    assert [doubt.kind for doubt in found[-1].doubts if doubt.withholds] == withholding
+    spoilt = [bool(beat.flaw) or any(doubt.withholds for doubt in beat.doubts) for beat in found[2:]]
+    assert spoilt == [bool(withholding)] * len(spoilt)
+
+
 @pytest.mark.parametrize(("flutter_uv", "why"), [(0, NO_QRS), (600, NO_REST)])
 def test_beats_are_not_counted_in_asystole_or_flutter_nor_from_the_first_one_after(flutter_uv, why):
     counts = heart([*beat_times(4), *(10 + beat_times(5))], 15, n_leads=8)
