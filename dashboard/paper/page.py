@@ -22,18 +22,11 @@ from dashboard.paper.panels import ReportPanels
 from dashboard.state.record import Record
 from dashboard.templating import template
 from torsomap_core.late_words import FORM_WORDS
+from torsomap_core.settings.files import FILE_SETTINGS
 
 BOKEH_SCRIPTS = ("bokeh.min.js", "bokeh-api.min.js")
 # A file's path may well name the subject.
-_FILE_SETTINGS = (
-    "source.address",
-    "source.layout",
-    "maps.reference",
-    "heart.torso",
-    "heart.heart",
-    "heart.transfer",
-    "dipoles.torso",
-)
+_FILE_SETTINGS = {"source.address", *map(".".join, FILE_SETTINGS)}
 
 
 def render(record: Record, summary: Mapping[str, Any]) -> str:

@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager
 
 import pytest
 
+import torsomap
+from acquisition.files.edf.description import placed_layout
 from dashboard.server import PageServer
 from tests.dashboard.pages import clipped
 from tests.support import invoke
@@ -17,6 +19,8 @@ from torsomap.review.serving import review_server, serve_review
 from torsomap.review.stored import StoredRun
 from torsomap_core.bus.address import free_address
 from torsomap_core.errors import InputError
+from torsomap_core.layouts.layout import Layout
+from torsomap_core.layouts.table import write_layout
 from torsomap_core.settings.dashboard import DashboardSettings
 from torsomap_core.settings.settings import Settings
 
@@ -97,3 +101,16 @@ def test_a_replay_that_ends_stays_for_an_open_page_and_offers_its_review(
         page.goto("about:blank")
     thread.join()
     assert stayed.is_set() == (tmp_path / "recording-results" / "summary.json").exists() == watched
+
+
+def test_a_layout_that_was_mended_since_is_not_answered_with_the_old_results(original, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    recording = original / "data" / "recording.bdf"
+    with torsomap.open_recording(recording) as opened:
+        layout = placed_layout(opened.info)
+    write_layout(tmp_path / "vest.csv", layout)
+    settings = Settings(source={"address": str(recording), "layout": "vest.csv", "stop_s": 1})
+    first, _ = results_of(settings, None, float)
+    assert results_of(settings, None, float) == (first, None)
+    write_layout(tmp_path / "vest.csv", Layout(layout.name, layout.labels, layout.positions_mm * 1.1))
+    assert results_of(settings, None, float)[0] != first

@@ -1,7 +1,9 @@
+import shutil
+
 import pytest
 
 import torsomap
-from tests.support import invoke
+from tests.support import ROOT, invoke
 from torsomap.cohort import batch
 from torsomap.cohort.tasks import Task
 from torsomap.figure_files import stored_exhibit
@@ -41,10 +43,12 @@ def test_the_report_and_a_figure_show_the_whole_runs_average(folder):
 
 
 def test_anonymous_results_have_none_of_it_and_their_report_names_no_file(simulated, tmp_path):
-    assert invoke("analyze", simulated[0], "--stop=1", "--out", tmp_path, "--anonymous", *FLAGS).exit_code == 0
+    basis = shutil.copy(ROOT / "processing/maps/simulated_basis.npz", tmp_path / "basis of Smith.npz")
+    flags = ["--stop=1", "--anonymous", f"--set=maps.basis={basis}", *FLAGS]
+    assert invoke("analyze", simulated[0], "--out", tmp_path, *flags).exit_code == 0
     report, summary = ((tmp_path / name).read_text(encoding="utf-8") for name in ("report.html", "summary.json"))
     assert not [word for word in ("S017", "2025-03-14", "sotalol") if word in report + summary]
-    assert simulated[0].name not in report
+    assert simulated[0].name not in report and basis.name not in report
 
 
 @pytest.mark.parametrize(

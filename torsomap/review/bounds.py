@@ -6,17 +6,7 @@ from typing import Any
 
 from torsomap.results.origin import LAYOUT_FOLDER
 from torsomap_core.errors import InputError
-
-FILE_SETTINGS = (
-    ("source", "layout"),
-    ("conditioning", "calibration"),
-    ("maps", "reference"),
-    ("maps", "basis"),
-    ("heart", "torso"),
-    ("heart", "heart"),
-    ("heart", "transfer"),
-    ("dipoles", "torso"),
-)
+from torsomap_core.settings.files import FILE_SETTINGS
 
 
 class Bounds:

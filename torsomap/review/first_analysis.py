@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.files.opening import find_recording
+from torsomap.results.origin import LAYOUT_FOLDER
 from torsomap.results.reading import read_summary
-from torsomap.review.bounds import FILE_SETTINGS
 from torsomap_core.errors import InputError
+from torsomap_core.settings.files import FILE_SETTINGS
 from torsomap_core.settings.settings import Settings
 
 _OF_THE_SESSION = ("dashboard", "bus")
@@ -26,16 +27,20 @@ def results_of(
     if out is None:
         names = (Path(f"{recording.stem}-results{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
         out = next(name for name in names if not name.exists() or _holds_results(name, recording, settings))
-    return out, None if _holds_results(out, recording, settings) else analyze_recording(
-        settings, out, progress=progress
-    )
+    if _holds_results(out, recording, settings):
+        return out, None
+    return out, analyze_recording(settings, out, progress=progress)
 
 
 def named_folders(settings: Settings) -> list[Path]:
     """Where the files lie that the user has just named, which the review may therefore open."""
+    return [path.parent for path in _named_files(settings)]
+
+
+def _named_files(settings: Settings) -> list[Path]:
     values = settings.model_dump()
     names = (values.get(group, {}).get(key) for group, key in FILE_SETTINGS)
-    return [Path(name).parent for name in names if isinstance(name, str) and Path(name).is_file()]
+    return [Path(name) for name in names if isinstance(name, str) and Path(name).is_file()]
 
 
 def _holds_results(folder: Path, recording: Path, settings: Settings) -> bool:
@@ -47,6 +52,13 @@ def _holds_results(folder: Path, recording: Path, settings: Settings) -> bool:
     wanted["source"]["address"] = stored["source"]["address"]  # one file may be typed in many ways
     return (
         (folder / summary.get("recording_path", "")).resolve() == recording.resolve()
-        and (folder / "summary.json").stat().st_mtime >= recording.stat().st_mtime
+        and not any(_has_changed(path, folder) for path in (recording, *_named_files(settings)))
         and all(stored.get(group) == values for group, values in wanted.items() if group not in _OF_THE_SESSION)
     )
+
+
+def _has_changed(path: Path, folder: Path) -> bool:
+    """Since the results were made. A re-analysis takes the folder's own copy of a layout, so its date says nothing."""
+    if (kept := folder / LAYOUT_FOLDER / path.name).is_file():
+        return kept.read_bytes() != path.read_bytes()
+    return path.stat().st_mtime > (folder / "summary.json").stat().st_mtime
