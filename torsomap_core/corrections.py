@@ -2,7 +2,10 @@
 
 import json
 import os
+import re
+import tomllib
 from collections.abc import Container, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -14,11 +17,15 @@ from torsomap_core.frames.beats import MAX_FAMILIES
 from torsomap_core.settings.base import SettingsGroup
 from torsomap_core.settings.loading import read_toml, validate
 from torsomap_core.settings.settings import Settings
+from torsomap_core.tables.text import read_text
 
 FILE_NAME = "corrections.toml"
 FORMAT_VERSION = 1
 SAME_BEAT_S = 0.08  # a beat's time moves by less when leads are left out, and no two beats are twice this close
 LARGEST_MOVE_MS = 100  # what is read around a beat has no room for more
+
+_TITLE = "# Corrections to a torsomap run. `torsomap reanalyze` on this folder applies them."
+_ENTRY_START = re.compile(r"((?:^#.*\n)*^\[\[correction\]\])", re.MULTILINE)  # with the comments just above it
 
 _Family = Annotated[int, Field(ge=0, lt=MAX_FAMILIES)]
 _Seconds = Annotated[float, Field(ge=0)]
@@ -136,8 +143,26 @@ class AverageStretch(_Stretch):
         return f"Only beats {self.span_words} averaged"
 
 
+class SetNotes(SettingsGroup):
+    """The notes on the visit, in place of the run's. The last one given holds."""
+
+    kind: Literal["notes"] = "notes"
+    text: str = Field(min_length=1, max_length=2000)
+
+    def __str__(self) -> str:
+        return f"Notes: {self.text}"
+
+
 Correction: TypeAlias = (
-    MoveQrs | RejectBeat | RejectStretch | ReassignBeat | ExcludeLead | RepairLeads | AddMarker | AverageStretch
+    MoveQrs
+    | RejectBeat
+    | RejectStretch
+    | ReassignBeat
+    | ExcludeLead
+    | RepairLeads
+    | AddMarker
+    | AverageStretch
+    | SetNotes
 )
 
 
@@ -162,6 +187,14 @@ def qrs_moves_ms(corrections: Sequence[Correction], family: int) -> tuple[float,
 def with_repairs(settings: Settings, corrections: Sequence[Correction]) -> Settings:
     steps = (*settings.conditioning.rewire, *(each.step for each in corrections if isinstance(each, RepairLeads)))
     return settings.model_copy(update={"conditioning": settings.conditioning.model_copy(update={"rewire": steps})})
+
+
+def with_notes(settings: Settings, corrections: Sequence[Correction]) -> Settings:
+    if not (texts := [each.text for each in corrections if isinstance(each, SetNotes)]):
+        return settings
+    if settings.subject.anonymous:
+        raise InputError("Anonymous results hold no notes. Leave the notes out, or analyse without --anonymous.")
+    return settings.model_copy(update={"subject": settings.subject.model_copy(update={"notes": texts[-1]})})
 
 
 def for_the_record(corrections: Sequence[Correction], unused: Container[Correction]) -> list[dict[str, Any]]:
@@ -189,15 +222,32 @@ def read_corrections(path: Path) -> tuple[Correction, ...]:
 
 
 def write_corrections(path: Path, corrections: Sequence[Correction]) -> None:
-    """Replace the file at once, so that it is never half written."""
-    lines = ["# Corrections to a torsomap run. `torsomap reanalyze` on this folder applies them."]
-    lines.append(f"format_version = {FORMAT_VERSION}")
-    for correction in corrections:
-        values = _as_filed(correction)
-        lines += ["", "[[correction]]"]
-        # JSON's numbers and strings are TOML's too, but for the delete character.
-        lines += (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in values.items())
+    """Replace the file at once, so that it is never half written. An entry that stays keeps its comments."""
+    comments, as_typed = _read_as_typed(path) if path.is_file() else ([_TITLE], {})
+    entries = [as_typed[each].pop(0) if as_typed.get(each) else _as_toml(each) for each in corrections]
+    text = "\n\n".join(["\n".join([*comments, f"format_version = {FORMAT_VERSION}"]), *entries]) + "\n"
     unfinished = path.with_name(f"{path.name}.{os.getpid()}.part")
-    with unfinished.open("x", encoding="utf-8", errors="replace") as file:
-        file.write("\n".join(lines).replace("\x7f", "\\u007f") + "\n")
-    unfinished.replace(path)
+    file = unfinished.open("x", encoding="utf-8", errors="replace")
+    try:
+        with file:
+            file.write(text)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)  # left by a full disk, it would block every later write
+
+
+def _as_toml(correction: Correction) -> str:
+    # JSON's numbers and strings are TOML's too, but for the delete character.
+    lines = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in _as_filed(correction).items())
+    return "\n".join(["[[correction]]", *lines]).replace("\x7f", "\\u007f")
+
+
+def _read_as_typed(path: Path) -> tuple[list[str], dict[Correction, list[str]]]:
+    """The comments at the top of a file, and the text of each of its entries."""
+    top, *parts = _ENTRY_START.split(read_text(path))
+    as_typed: dict[Correction, list[str]] = {}
+    for text in map(str.__add__, parts[::2], parts[1::2]):
+        with suppress(InputError, ValueError):  # such an entry is written afresh
+            (correction,) = parse_corrections(tomllib.loads(text)["correction"], str(path))
+            as_typed.setdefault(correction, []).append(text.rstrip())
+    return [line for line in top.split("\n") if line.startswith("#")], as_typed

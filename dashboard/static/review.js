@@ -20,7 +20,7 @@ let stretchField = null;
 document.addEventListener("keydown", (event) => {
   const {target, key, shiftKey} = event, letter = key.length === 1 ? key.toLowerCase() : key;
   if (key === "Escape") target.blur();
-  if (target.matches("input:not([type=range]), select, dialog *")) return;
+  if (target.matches("input:not([type=range]), select, textarea, dialog *")) return;
   if (target.matches("input") && key.startsWith("Arrow")) return;
   if (event.metaKey || (event.ctrlKey && !event.altKey)) {  // Ctrl with Alt is how some keyboards type brackets
     if (letter !== "z") return;
@@ -47,7 +47,7 @@ setters.options = (select) => {
 };
 
 document.addEventListener("submit", (event) => {
-  const form = event.target, fields = [...form.querySelectorAll("input, select")];
+  const form = event.target, fields = [...form.querySelectorAll("input, select, textarea")];
   if (form.method !== "dialog") event.preventDefault();
   ask(event.submitter?.dataset.send ?? form.dataset.send, fields.map((field) => field.value).join("|"));
   if ("clear" in form.dataset) form.reset();

@@ -159,3 +159,41 @@ def test_the_version_1_file_is_read_and_any_text_survives_writing(tmp_path):
     odd = parse_corrections([*stored, {"kind": "marker", "time_s": 1e-7, "text": "\"\n\x00\x7f\\💓'''"}], "test")
     write_corrections(tmp_path / "odd.toml", odd)
     assert read_corrections(tmp_path / "odd.toml") == odd
+
+
+def test_limits_that_would_cross_are_refused_in_the_page_and_in_a_file(review, folder):
+    with pytest.raises(InputError, match="Leave at least 10 ms"):
+        review.add(kind="move_qrs", family=0, onset_ms=60, offset_ms=-60)
+    (folder / "corrections.toml").write_text(
+        '[[correction]]\nkind = "move_qrs"\nfamily = 0\nonset_ms = 60\noffset_ms = -60'
+    )
+    with pytest.raises(InputError, match="Leave at least 10 ms"):
+        invoke("reanalyze", folder)
+
+
+def test_an_edit_by_hand_keeps_its_comments_and_is_a_step_of_its_own(review, folder):
+    path, first = folder / "corrections.toml", review.add(kind="exclude_lead", lead="E2")
+    typed = '# It came loose.\n[[correction]]\nkind = "exclude_lead"\nlead = "E3"  # see the log\n'
+    path.write_text(f"# Second reading\n{path.read_text()}\n{typed}")
+    review.tend()
+    edited = review.corrections
+    review.add(kind="exclude_lead", lead="E4")
+    assert path.read_text().startswith("# Second reading\n") and typed in path.read_text()
+    review.undo()
+    path.unlink()
+    review.tend()
+    assert review.corrections == () and review.is_applied
+    review.undo()
+    assert read_corrections(path) == edited
+    review.undo()
+    assert read_corrections(path) == (first,)
+
+
+def test_a_write_that_fails_does_not_block_the_next(review, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(13, "It is open in another program")
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="another program"):
+        patch.setattr("pathlib.Path.replace", refuse)
+        review.add(kind="exclude_lead", lead="E2")
+    assert (review.add(kind="exclude_lead", lead="E2"),) == review.corrections

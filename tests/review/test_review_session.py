@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from bokeh.document import Document
 
-from tests.support import ROOT
+from tests.support import ROOT, invoke
 from torsomap.review.page.paper import PX_PER_MM
 from torsomap.review.page.session import VIEWS, ReviewSession
 from torsomap.review.reviewing import Review
@@ -89,3 +89,25 @@ def test_every_view_of_the_released_sample_shows_or_says_why_not(view, caplog):
         tab.ask("go-step", "1 late")
     assert "Late potential" in tab.text("verdict-value") and "--recording" in tab.text("cautioned")
     assert "could not be drawn" not in tab.text("failure") and not caplog.records
+
+
+@pytest.mark.parametrize("anonymous", [False, True])
+def test_notes_are_typed_reach_the_report_and_are_taken_back(original, tmp_path, anonymous):
+    flags = ["--stop=2", "--notes=Supine", "--no-report", *["--anonymous"] * anonymous]
+    invoke("analyze", original / "data" / "recording.bdf", "--out", tmp_path, *flags)
+    with closing(Review(lambda: StoredRun(tmp_path))) as review:
+        tab = Tab(review)
+        tab.ask("fix-notes", "Seated")
+        tab.ask("fix-notes", "<b>Seated|\nOn sotalol")
+        if anonymous:
+            assert tab.shown["fix-notes"]["hidden"] and "hold no notes" in tab.text("notice") and review.is_applied
+            return
+        assert tab.text("subject-notes") == "<b>Seated|\nOn sotalol" and len(review.corrections) == 1
+        invoke("reanalyze", tmp_path)
+        assert "<dd>&lt;b&gt;Seated|\nOn sotalol</dd>" in (tmp_path / "report.html").read_text(encoding="utf-8")
+        review.tend()
+        tab.ask("fix-notes", "")
+        assert tab.text("subject-notes") == "Supine"
+        invoke("reanalyze", tmp_path)
+        review.tend()
+        assert review.is_applied and review.run.particulars.notes == "Supine"

@@ -7,18 +7,22 @@ import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from acquisition.corrected_events import require_leads
 from torsomap.results.folder import set_aside
 from torsomap.results.origin import recording_entry
 from torsomap.review.stored import StoredRun
-from torsomap_core.corrections import FILE_NAME, Correction, read_corrections
-from torsomap_core.errors import InputError
+from torsomap_core.corrections import FILE_NAME, Correction, SetNotes, qrs_moves_ms, read_corrections, with_notes
+from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.settings.loading import merge
 
 _CARRIED_OVER = ("source", "settings", "recordings", "subject", "visit", "date", "notes")
+_SHORTEST_QRS_MS = 10  # a mouse's; limits that meet leave nothing to analyse
 
 
 def stored_corrections(run: StoredRun) -> tuple[Correction, ...]:
@@ -31,6 +35,22 @@ def require_repeatable(run: StoredRun) -> None:
     if run.notices:
         raise InputError(f"{run.folder} cannot be analysed as it was. {' '.join(run.notices)}")
     run.bounds.require(run.folder / "previous")
+
+
+def require_fitting(run: StoredRun, corrections: Sequence[Correction]) -> None:
+    """Refuse corrections that this run cannot be analysed with."""
+    require_leads(corrections, run.info)
+    with_notes(run.settings, corrections)
+    columns = run.beats.columns
+    for family in np.unique(columns["family"]).tolist():
+        (onset_ms, offset_ms), applied_ms = (qrs_moves_ms(each, family) for each in (corrections, run.applied))
+        lengths_s = (columns["qrs_offset_s"] - columns["qrs_onset_s"])[columns["family"] == family]
+        found_ms = 1000 * float(np.median(lengths_s)) - (applied_ms[1] - applied_ms[0])
+        if found_ms + offset_ms - onset_ms < min(_SHORTEST_QRS_MS, found_ms - 1):
+            raise InputError(
+                f"The QRS of family {family} lasts {found_ms:.0f} ms, and these moves take {onset_ms - offset_ms:g} ms "
+                f"off it. Leave at least {_SHORTEST_QRS_MS} ms between its onset and its end."
+            )
 
 
 def make_workshop(folder: Path) -> tempfile.TemporaryDirectory[str]:
@@ -50,9 +70,16 @@ def analyze_into(run: StoredRun, workshop: Path, progress: Callable[[float], obj
     entries["settings"] = merge(run.settings.for_the_record(), entries["settings"])  # with its files as they were named
     entries |= recording_entry(run.folder, run.recording)
     corrections = stored_corrections(run)
-    return analyze_opened(
-        run.recording, run.settings, workshop, progress=progress, corrections=corrections, entries=entries
-    )
+    require_fitting(run, corrections)
+    if any(isinstance(each, SetNotes) for each in (*run.applied, *corrections)):
+        entries.pop("notes", None)
+    settings = with_notes(run.settings, corrections)
+    try:
+        return analyze_opened(
+            run.recording, settings, workshop, progress=progress, corrections=corrections, entries=entries
+        )
+    except TorsomapError as error:  # the workshop is cleared away, so it is no place to send anyone
+        raise type(error)(str(error).removesuffix(f" What there is of the results is in {workshop}.")) from None
 
 
 def adopt(folder: Path, workshop: Path) -> None:

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from acquisition.corrected_events import require_leads
-from torsomap.review.reanalysis import Reanalysis, require_repeatable, stored_corrections
+from torsomap.review.reanalysis import Reanalysis, require_fitting, require_repeatable, stored_corrections
 from torsomap.review.stored import StoredRun
 from torsomap_core.corrections import FILE_NAME, Correction, parse_corrections, write_corrections
 from torsomap_core.errors import InputError, TorsomapError
@@ -96,7 +95,7 @@ class Review:
             elif self._has_changed("summary.json"):
                 self._reopen()
             if self._has_changed(FILE_NAME):
-                self.corrections = stored_corrections(self.run)
+                self._take_edit()
         except (TorsomapError, OSError) as error:
             _log.warning("%s", error)
             self.news = (False, str(error))
@@ -124,10 +123,20 @@ class Review:
     def _reopen(self) -> None:
         old, self.run = self.run, self._open_run()
         self.worker.submit(old.close)
-        self.corrections = stored_corrections(self.run)
+        if old.summary.get("recording_digest") == self.run.summary.get("recording_digest"):
+            self._take_edit()
+        else:  # Undo must not bring another recording's corrections into this one's
+            self.corrections, self._earlier, self._undone = stored_corrections(self.run), [], []
+
+    def _take_edit(self) -> None:
+        """A change from outside the page is a step of its own, so that Undo takes back no more than that."""
+        before, self.corrections = self.corrections, stored_corrections(self.run)
+        if self.corrections != before:
+            self._earlier.append(before)
+            self._undone.clear()
 
     def _file(self, corrections: tuple[Correction, ...]) -> None:
-        require_leads(corrections, self.run.info)
+        require_fitting(self.run, corrections)
         path = self.run.folder / FILE_NAME
         if path.exists():
             stored_corrections(self.run)  # one that was edited and cannot be read must not be written over
@@ -139,9 +148,9 @@ class Review:
         self._has_changed(FILE_NAME)
 
     def _has_changed(self, name: str) -> bool:
-        """True once for each new version of a file."""
+        """True once for each new version of a file. The summary is gone only while new results are being written."""
         stamp = _stamp(self.run.folder / name)
-        if stamp is None or stamp == self._stamps[name]:
+        if stamp == self._stamps[name] or (stamp is None and name == "summary.json"):
             return False
         self._stamps[name] = stamp
         return True

@@ -1,5 +1,6 @@
 """The view of two stretches, or two visits, side by side."""
 
+import math
 from concurrent.futures import Future
 
 from dashboard.figures.panel import Span, sentence
@@ -24,6 +25,7 @@ class Compare(ReviewView):
         self._stretches = desk.preferences.stretches
         if not self._stretches:
             start_s, stop_s = desk.run.span_s
+            start_s, stop_s = math.floor(start_s), math.ceil(stop_s)  # or a clock's whole seconds would cut a beat off
             length_s = min((stop_s - start_s) / 2, _USUAL_STRETCH_S)
             ends = {
                 "a": f"{clock(start_s)}-{clock(start_s + length_s)}",
@@ -47,7 +49,7 @@ class Compare(ReviewView):
         if name == "compared-map" and value in COMPARED_MAPS:
             self.desk.preferences.compared_map = value
         elif name == "compare":
-            texts = dict(zip(self._runs, value.split("|"), strict=True))
+            texts = dict(zip(self._runs, value.split("|", 1), strict=True))
             for side, text in texts.items():
                 read_stretch_s(text, self._runs[side].span_s)
             self._stretches |= texts

@@ -3,10 +3,18 @@
 from dashboard.live.tiles import Shown
 from torsomap.review.page.desk import Desk
 from torsomap.review.times import read_stretch_s
-from torsomap_core.corrections import Correction, RejectBeat, RepairLeads, qrs_moves_ms, with_repairs
+from torsomap_core.corrections import (
+    Correction,
+    RejectBeat,
+    RepairLeads,
+    SetNotes,
+    parse_corrections,
+    qrs_moves_ms,
+    with_repairs,
+)
 from torsomap_core.errors import InputError
 from torsomap_core.frames.beats import MAX_FAMILIES
-from torsomap_core.rewiring import as_marker_text
+from torsomap_core.rewiring import as_marker_text, rewiring_matrix
 
 MOST_LISTED = 200
 
@@ -38,12 +46,15 @@ def correct(desk: Desk, name: str, value: str) -> None:
             )
             desk.file(kind="exclude_lead", lead=run.info.labels[int(lead)], **stretch)
         case "repair":
+            rewiring_matrix(run.info, [value])  # for its plainer refusal
             desk.file(kind="repair", step=value)
         case "accept-repair" if steps := _suggested_steps(desk):
             review.change([*review.corrections, *(RepairLeads(step=step) for step in steps)])
             desk.notice = f"Leads repaired: {', '.join(steps)}."
         case "marker":
             desk.file(kind="marker", time_s=round(desk.place.time_s, 3), text=value.strip() or "marker")
+        case "notes":
+            _set_notes(desk, value.strip())
         case "average" | "reject_stretch":
             if not value.strip():
                 raise InputError("Give a stretch, as in 0:30-2:00, or select one in the overview with Shift held.")
@@ -56,9 +67,9 @@ def correct(desk: Desk, name: str, value: str) -> None:
         case "undo" | "redo":
             before = review.corrections
             review.undo() if name == "undo" else review.redo()
-            changed = [each for each in before if each not in review.corrections] or before[len(review.corrections) :]
+            gone = [each for each in before if each not in review.corrections] or before[len(review.corrections) :]
             back = [each for each in review.corrections if each not in before] or review.corrections[len(before) :]
-            desk.notice = f"Undone: {changed[-1]}." if changed else f"Restored: {back[-1]}." if back else "Done."
+            desk.notice = f"Restored: {back[-1]}." if back else f"Undone: {gone[-1]}." if gone else "Done."
         case "reanalyze":
             review.reanalyze()
         case "cancel":
@@ -90,6 +101,9 @@ def drawer(desk: Desk) -> Shown:
         "cancel": {"hidden": job is None},
         "fix-lead": {"options": list(enumerate(run.info.labels)), "value": desk.preferences.choices.inspected},
         "accept-repair": {"hidden": not _suggested_steps(desk)},
+        "subject-notes": {"text": desk.notes},
+        "notes": {"value": desk.notes},
+        "fix-notes": {"hidden": run.settings.subject.anonymous},
         "fix-beat": {"disabled": desk.place.row is None},
     }
     if desk.place.row is None:
@@ -105,6 +119,19 @@ def drawer(desk: Desk) -> Shown:
         "onset-move": {"value": f"{onset_ms:g}"},
         "offset-move": {"value": f"{offset_ms:g}"},
     }
+
+
+def _set_notes(desk: Desk, text: str) -> None:
+    """In place of any that were typed before. An empty text brings the run's own notes back."""
+    review = desk.review
+    others = [each for each in review.corrections if not isinstance(each, SetNotes)]
+    if text == desk.notes:
+        raise InputError("The notes are as they were.")
+    if not text and len(others) == len(review.corrections):
+        raise InputError("The run's own notes can be rewritten, but not emptied.")
+    typed = parse_corrections([{"kind": "notes", "text": text}] * bool(text), "These notes cannot be kept")
+    review.change([*others, *typed])
+    desk.notice = "The notes are kept. They enter the report with the next re-analysis."
 
 
 def _family(desk: Desk) -> int:

@@ -17,7 +17,7 @@ from torsomap.review.page.ruler import Size
 from torsomap.review.reviewing import Review
 from torsomap.review.stored import StoredRun
 from torsomap.review.stored_events import Event
-from torsomap_core.corrections import AddMarker
+from torsomap_core.corrections import AddMarker, SetNotes
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.micropotentials import BeatResult
 
@@ -82,6 +82,14 @@ class Desk:
             if not any(marker.text == each.text and abs(marker.time_s - each.time_s) < sample_s for each in applied)
         ]
         return sorted([*own, *filed], key=lambda marker: marker.time_s)
+
+    @property
+    def notes(self) -> str:
+        """On the visit, as they stand, analysed with or not."""
+        filed = [each.text for each in self.review.corrections if isinstance(each, SetNotes)]
+        if filed or not any(isinstance(each, SetNotes) for each in self.run.applied):
+            return filed[-1] if filed else self.run.particulars.notes
+        return self.run.settings.subject.over(self.run.info.particulars).notes
 
     def file(self, **entry: object) -> None:
         self.notice = f"{self.review.add(**entry)}."

@@ -23,7 +23,6 @@ def run_tiles(desk: Desk) -> Shown:
     ]
     shown = tile("source", run.name, " · ".join(filter(None, facts)))
     shown["source-value"]["title"] = str(run.recording_path or "")
-    shown["subject-notes"] = {"text": run.particulars.notes}
     if n_judged:
         detail = f"{100 * late['burden']:.0f} % · {late['indeterminate']} more indeterminate"
         shown |= tile("burden", f"{late['present']} of {n_judged}", detail)

@@ -118,14 +118,10 @@ class Paper(Panel):
         lead, time_s = self.lead_at(y), self.ruler.time_s(x)
         return f"{self._run.info.labels[lead]}: {figure_text(self._value_uv(lead, time_s), 'µV')}\n{clock(time_s, 3)}"
 
-    def values_uv(self, time_s: float) -> Floats:
-        """``(n_leads,)`` as drawn, but with their offsets; NaN off the paper."""
-        column = round(time_s * self._run.info.rate_hz) - (self._loaded or (0,))[0]
-        inside = 0 <= column < self._leads_uv.shape[1]
-        return self._leads_uv[:, column] if inside else np.full(len(self._leads_uv), np.nan)
-
     def _value_uv(self, lead: int, time_s: float) -> float:
-        return float(self.values_uv(time_s)[lead])
+        """As drawn, but with its offset; NaN off the paper."""
+        column = round(time_s * self._run.info.rate_hz) - (self._loaded or (0,))[0]
+        return float(self._leads_uv[lead, column]) if 0 <= column < self._leads_uv.shape[1] else math.nan
 
     def _baseline(self, lead: int) -> float:
         return self._top - (lead - self._first_lead + 0.5) * self.row_px
