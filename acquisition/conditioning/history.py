@@ -91,9 +91,11 @@ class History:
         counts = counts[self._rows]
         with np.errstate(over="ignore", invalid="ignore"):
             # Rounded once, so that a file's counts and the same signal in microvolts give the same results.
-            exact_uv = counts * self._scale
-            exact_uv += self._offset
-            potentials_uv = exact_uv.astype(np.float32, order="C")
+            potentials_uv = np.empty(counts.shape, np.float32)
+            if self._offset.any():
+                np.add(counts * self._scale, self._offset, out=potentials_uv)
+            else:
+                np.multiply(counts, self._scale, out=potentials_uv)
         clear_of_rails = self._inner_rails[0] < counts.min() and counts.max() < self._inner_rails[1]
         if clear_of_rails and (counts.dtype.kind != "f" or np.isfinite(potentials_uv).all()):
             return potentials_uv, None

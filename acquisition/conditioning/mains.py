@@ -26,7 +26,7 @@ _SMOOTHING_MS = 20
 _TINY_UV2 = 1e-6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Hum:
     """``phasors_uv`` is ``(n_leads, n_harmonics)``: complex amplitudes, with their phase at sample ``origin``."""
 
@@ -52,7 +52,7 @@ class Hum:
         return np.asarray(np.hstack([self.phasors_uv.real, self.phasors_uv.imag], dtype=np.float32) @ waves)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Survey:
     """What the quiet part of one stretch holds. The arrays are ``(n_leads,)``."""
 
@@ -90,6 +90,7 @@ class Mains:
         self._may_switch = nominal_hz is None
         self._smoothing = info.samples_in(_SMOOTHING_MS) | 1
         self._evidence = np.zeros(2)  # power over noise at the chosen frequency, and at the other
+        self._merged: tuple[object, tuple[Hum, float, float]] | None = None
         self._tune(nominal_hz or 50)
 
     @property
@@ -110,9 +111,10 @@ class Mains:
         if n_quiet < self._info.samples_in(MIN_QUIET_MS):
             return None
         origin = round(float(quiet @ np.arange(len(quiet))) / n_quiet)
-        runs = np.flatnonzero(np.diff(quiet > 0, prepend=False, append=False)).reshape(-1, 2)
-        fast_uv = np.hstack([_less_moving_mean(potentials_uv[:, a : b + 2 * edge], self._smoothing) for a, b in runs])
-        columns = np.flatnonzero(quiet > 0)
+        is_quiet = np.concatenate([[False], quiet > 0, [False]])
+        runs = np.flatnonzero(is_quiet[1:] != is_quiet[:-1]).reshape(-1, 2).tolist()
+        parts_uv = [_less_moving_mean(potentials_uv[:, a : b + 2 * edge], self._smoothing) for a, b in runs]
+        fast_uv, columns = np.concatenate(parts_uv, axis=1), np.flatnonzero(is_quiet[1:-1])
         quiet = quiet[columns]
 
         rates = np.append(self.hum.orders * self.hum.cycles_per_sample, self._rival_hz / self._info.rate_hz)
@@ -123,7 +125,7 @@ class Mains:
         fast_uv -= fitted @ waves
         noise_uv2 = np.square(fast_uv, out=fast_uv) @ quiet / max(n_quiet - len(waves), n_quiet / 4)
 
-        passed = 1 - np.sinc(rates * self._smoothing) / np.sinc(rates)
+        passed = 1 - np.sin(np.pi * self._smoothing * rates) / (self._smoothing * np.sin(np.pi * rates))
         phasors_uv = (fitted[:, : len(rates)] + 1j * fitted[:, len(rates) :]) / passed
         return Survey(
             hum=Hum(phasors_uv[:, :-1], self.hum.cycles_per_sample, first_sample + edge + origin),
@@ -193,7 +195,10 @@ class Mains:
 
     def _updated(self, survey: Survey, good: Flags) -> tuple[Hum, float]:
         """The new hum and the variance of its frequency, which a Kalman filter follows from the phase slips."""
-        hum, angle, angle_variance = self._merge(survey, good)
+        inputs = survey, self.hum, good.tobytes()  # a beat's survey comes again at the next review
+        if self._merged is None or self._merged[0] != inputs:
+            self._merged = inputs, self._merge(survey, good)
+        hum, angle, angle_variance = self._merged[1]
         rate_hz = self._info.rate_hz
         elapsed_s = (hum.origin - self.hum.origin) / rate_hz
         prior = self._frequency_variance_hz2 + DRIFT_HZ**2

@@ -8,6 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from torsomap_core.arrays import Floats
 
 _TAPS = range(-2, 4)  # Lagrange interpolation of this order is within 1 % up to a fifth of the rate
+REACH = -_TAPS[0]  # columns that are read before a stretch
+_POWERS = np.arange(len(_TAPS))
 _POWERS_TO_GAINS = np.linalg.inv(np.vander(_TAPS, increasing=True))
 
 
@@ -26,10 +28,10 @@ def stretch(rows: Floats, first: float, length: int) -> Floats:
         period = max(2 * n_samples - 2, 1)
         columns = np.arange(start, stop) % period
         read = rows.take(np.minimum(columns, period - columns), axis=1).astype(np.float32, copy=False)
-    gains = np.array([fraction**power for power in range(len(_TAPS))]) @ _POWERS_TO_GAINS
+    gains = fraction**_POWERS @ _POWERS_TO_GAINS
     # One pass over all rows end to end; the columns where two rows meet are dropped.
     cut = np.correlate(read.ravel(), gains.astype(np.float32), "full")[len(_TAPS) - 1 :]
-    return np.ascontiguousarray(cut.reshape(read.shape)[:, :length])
+    return cut.reshape(read.shape)[:, :length]
 
 
 def smoothed(values: Floats, n_columns: int, *, trailing: bool = False) -> Floats:

@@ -40,7 +40,7 @@ def shrinkage(prior: Floats, energy: float) -> Floats:
 
 
 def unit(vectors: Floats) -> Floats:
-    return np.asarray(vectors / np.maximum(np.sqrt(np.sum(vectors**2, axis=-1, keepdims=True)), _TINY))
+    return np.asarray(vectors / np.maximum(np.sqrt(np.vecdot(vectors, vectors))[..., None], _TINY))
 
 
 def weigh(beat: BandBeat, spatial: SpatialFilter, learned: Floats) -> Evidence:
@@ -50,18 +50,20 @@ def weigh(beat: BandBeat, spatial: SpatialFilter, learned: Floats) -> Evidence:
     n_channels = len(channels)
     shares = shrinkage(spatial.prior, FAINT_ENERGY).astype(np.float32)
     fields = _strongest_fields(spectra, shares)
-    directions = np.stack([unit(shares * fields), np.broadcast_to(learned.astype(np.float32), fields.shape)], axis=1)
+    directions = np.empty((len(fields), 2, n_channels), np.float32)
+    directions[:, 0], directions[:, 1] = unit(shares * fields), learned
 
     # along[i, j] is the power in window i along window j's free direction; the last column is the learned one's.
-    projected = np.vstack([directions[:, 0], directions[:1, 1]]) @ spectra
-    along = np.einsum("ijf,ijf->ij", projected, projected)
+    by_frequency = spectra.transpose(2, 0, 1).reshape(-1, n_channels)
+    projected = by_frequency @ np.concatenate([directions[:, 0], directions[:1, 1]]).T
+    along = np.square(projected, out=projected).reshape(-1, len(fields), len(fields) + 1).sum(axis=0)
     flank_along = beat.flanks @ along * beat.has_flank[:, None]
     totals = np.einsum("icf,icf->i", spectra, spectra)
     flank_level = beat.flanks @ totals / n_channels
-    level = (totals - np.diag(along) + _FLANK_CHANNELS * flank_level) / (n_channels - 1 + _FLANK_CHANNELS)
-    level = np.clip(level, _TINY, _LEVEL_CAP * flank_level + _TINY)
-    noise = np.maximum(level[:, None], np.column_stack([np.diag(flank_along), flank_along[:, -1]]) / _FLANK_TOLERANCE)
-    powers = np.column_stack([fields**2 @ shares, along[:, -1]])
+    level = (totals - along.diagonal() + _FLANK_CHANNELS * flank_level) / (n_channels - 1 + _FLANK_CHANNELS)
+    level = np.minimum(np.maximum(level, _TINY), _LEVEL_CAP * flank_level + _TINY)
+    noise = np.maximum(level[:, None], np.array([flank_along.diagonal(), flank_along[:, -1]]).T / _FLANK_TOLERANCE)
+    powers = np.array([fields**2 @ shares, along[:, -1]]).T
     first_clear = _first_clear(beat, directions[:, 0], channels, noise[:, 0])
     return Evidence(channels, spectra, directions, noise, (powers / noise).astype(np.float64), first_clear)
 
@@ -79,10 +81,11 @@ def _strongest_fields(spectra: Floats, shares: Floats) -> Floats:
     """``(n_windows, n_channels)``: each window along its strongest waveform, with channels counted by ``shares``."""
     grams = spectra.swapaxes(1, 2) @ (spectra * shares[:, None])
     # Squaring all windows at once is several times quicker than an eigensolver for each.
-    for _ in range(4):
-        grams /= np.maximum(np.einsum("iff->i", grams), _TINY)[:, None, None]
+    for _ in range(2):  # scaled twice only: a fourth power is still far from the limits of float32
+        grams /= np.maximum(grams.trace(axis1=1, axis2=2), _TINY)[:, None, None]
         grams = grams @ grams
-    waveforms = unit(grams[np.arange(len(grams)), np.einsum("iff->if", grams).argmax(axis=1)])
+        grams = grams @ grams
+    waveforms = unit(grams[np.arange(len(grams)), grams.diagonal(axis1=1, axis2=2).argmax(axis=1)])
     return np.asarray((spectra @ waveforms[..., None])[..., 0])
 
 

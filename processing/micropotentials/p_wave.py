@@ -27,7 +27,8 @@ class PWaveTemplate:
         if not self._n_beats:
             self._mean_uv = np.zeros((len(beat.used), stop - start), dtype=np.float32)
         self._n_beats = min(self._n_beats + 1, _MEMORY_BEATS)
-        self._mean_uv[beat.used] += (beat.band_uv[:, start:stop] - self._mean_uv[beat.used]) / self._n_beats
+        rows = slice(None) if beat.used.all() else beat.used
+        self._mean_uv[rows] += (beat.band_uv[:, start:stop] - self._mean_uv[rows]) / self._n_beats
 
     def explains(
         self, beat: BandBeat, spatial: SpatialFilter, spectrum: Floats, noise: float, needed_ratio: float

@@ -1,10 +1,11 @@
 """A departure that has the same waveform in several beats, as a scar's has, and its search in a new beat."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from processing.micropotentials.alignment import along_diagonals, stretch
+from processing.micropotentials.alignment import REACH, along_diagonals, stretch
 from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.denoising import signal_to_noise
 from processing.micropotentials.grouping import Split, is_added
@@ -67,8 +68,8 @@ class Pattern:
 
     def placed(self, match: Match) -> Floats:
         """``(n_channels, n_columns)``: the pattern as this beat holds it."""
-        length = self._axis.length
-        return match.gain * stretch(np.pad(self.rows, ((0, 0), (length, length))), length - match.first, length)
+        length, start = self._axis.length, math.floor(-match.first) - REACH
+        return match.gain * stretch(_cut(self.rows, start, length + 3 * REACH), -match.first - start, length)
 
     def _search(self, residuals: Residuals, beats: Integers) -> tuple[Floats, Floats]:
         """The fitted gain and its z for noise alone, both ``(n_beats, n_delays)``."""
@@ -160,6 +161,7 @@ def _cut(rows: Floats, first: int, length: int) -> Floats:
     if 0 <= first <= rows.shape[-1] - length:
         return rows[..., first : first + length]
     cut = np.zeros((*rows.shape[:-1], length), dtype=rows.dtype)
-    start, stop = max(first, 0), min(first + length, rows.shape[-1])
+    start = max(first, 0)
+    stop = max(min(first + length, rows.shape[-1]), start)
     cut[..., start - first : stop - first] = rows[..., start:stop]
     return cut

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.micropotentials.alignment import stretch
+from processing.micropotentials.alignment import REACH, stretch
 from processing.micropotentials.band import INDEPENDENT_HZ, filter_backwards, filter_forwards
 from processing.micropotentials.windows import BandBeat
 from torsomap_core.arrays import Flags, Floats
@@ -89,16 +89,17 @@ class RecentBeats:
         onset_sample = beat.fiducial_sample + self._limits[0]
         onset = (onset_sample - band.first_sample - (band.step - 1) / 2) / band.step
         n_before_body, n_before_head = band.columns(_BODY_BEFORE_MS), band.columns(HEAD_MS)
-        raw_uv, band_uv = band.raw_uv, band.band_uv
-        if xyz_uv is not None:
-            raw_uv = np.vstack([raw_uv, xyz_uv])
-            band_uv = np.vstack([band_uv, filter_backwards(xyz_uv, band.rate_hz)], dtype=np.float32)
+        body, head = onset - n_before_body, onset - n_before_head
         known = np.append(band.used, [xyz_uv is not None] * 3)
         rows_uv = np.zeros(self._ring.shape[1:], dtype=np.float32)
-        rows_uv[known, : self._n_body] = stretch(band_uv, onset - n_before_body, self._n_body)
-        rows_uv[known, self._n_body :] = filter_forwards(
-            stretch(raw_uv, onset - n_before_head, self._n_head), band.rate_hz
-        )
+        rows_uv[:-3][band.used, : self._n_body] = stretch(band.band_uv, body, self._n_body)
+        heads_uv = stretch(band.raw_uv, head, self._n_head)
+        if xyz_uv is not None:
+            n_unneeded = max(int(body) - REACH, 0)  # a backward filter's output does not depend on what comes before
+            band_uv = filter_backwards(xyz_uv[:, n_unneeded:], band.rate_hz)
+            rows_uv[-3:, : self._n_body] = stretch(band_uv, body - n_unneeded, self._n_body)
+            heads_uv = np.concatenate([heads_uv, stretch(xyz_uv, head, self._n_head)])
+        rows_uv[known, self._n_body :] = filter_forwards(heads_uv, band.rate_hz)
         body_sample = onset_sample - n_before_body * band.step
         first, last = (round((at - body_sample) / band.step) for at in (beat.qrs_onset_sample, beat.qrs_offset_sample))
         axis = Axis(band.rate_hz, max(first, 0), last, self._n_body)

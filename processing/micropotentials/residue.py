@@ -85,20 +85,22 @@ class ResidueFinder:
                 xyz_uv = self._derived.xyz(beat.potentials_uv[:, span], beat.good)
             except UnavailableError:
                 return None
-            leads_uv = courses_uv = vcg_residue(rows_uv, xyz_uv)
+            courses_uv = vcg_residue(rows_uv, xyz_uv)
+            energies = np.vecdot(courses_uv, courses_uv)
         else:
             # The maps are orthonormal, so sums of squares over the courses are those over the leads.
             maps, courses_uv = component_residue(rows_uv, self._first_component, rate_hz)
-            leads_uv = maps @ courses_uv
+            energies = np.maximum(np.vecdot(maps @ (courses_uv @ courses_uv.T), maps), 0)
+        powers_uv2 = energies / rows_uv.shape[1]
 
         def surface_average(rows: Floats) -> Floats:
-            return np.asarray(np.sqrt(np.sum(rows**2, axis=0) / len(rows_uv)), dtype=np.float32)
+            return np.asarray(np.sqrt(np.square(rows).sum(axis=0) / len(rows_uv)), dtype=np.float32)
 
         map_uv = np.full(len(beat.good), np.nan, dtype=np.float32)
-        map_uv[beat.good] = np.sqrt(np.mean(leads_uv**2, axis=1))
+        map_uv[beat.good] = np.sqrt(powers_uv2)
         return Residue(
             first_sample,
-            float(np.sqrt(np.mean(leads_uv**2))),
+            float(np.sqrt(powers_uv2.mean())),
             surface_average(courses_uv),
             surface_average(filter_inwards(courses_uv, rate_hz, mid_qrs)),
             map_uv,

@@ -71,7 +71,7 @@ class UsualBeat:
         rows, weights = self.variation.unexplained(differences), np.zeros(len(kept), np.float32)
         squares, weights[plain] = rows * rows, self.weights
         left = np.tensordot(weights, squares, 1)
-        typical = np.median(smoothed(left[:, self._strong], axis.columns(WINDOW_MS / 2)), axis=1)
+        typical = _row_medians(smoothed(left[:, self._strong], axis.columns(WINDOW_MS / 2)))
         self._varying = np.maximum(typical - left[:, self.quiet].mean(axis=1), 0) * len(bodies) / (len(bodies) - 1)
         self.kept = self._weighed(rows, squares)
 
@@ -85,7 +85,7 @@ class UsualBeat:
         noise = self._noise(pooled[:, self.quiet])
         # A beat at the end of a deep breath differs more all through its QRS, and is allowed more everywhere.
         course = smoothed(pooled[:, self._strong], self.axis.columns(WINDOW_MS / 2))
-        own = np.median(course, axis=1) / (self.shares @ self._varying + self.shares.sum() * noise)
+        own = _row_medians(course) / (self.shares @ self._varying + self.shares.sum() * noise)
         varying = np.maximum(own, 1)[:, None] * (self._varying + noise[:, None]) - noise[:, None]
         # Variation far under the noise is mostly the error of its own estimate, and is not enlarged.
         varying *= 1 + (_VARYING_OVER_TYPICAL - 1) * varying / (varying + noise[:, None])
@@ -101,3 +101,9 @@ class UsualBeat:
     def _noise(self, power: Floats) -> Floats:
         """Each beat's variance, from its ``(n_beats, n)`` power in the ST segment, pooled by ``shares``."""
         return np.asarray(np.maximum(power.mean(axis=1) / self.shares.sum(), _TINY), dtype=np.float32)
+
+
+def _row_medians(rows: Floats) -> Floats:
+    """On short rows several times quicker than ``numpy.median``."""
+    ranked, n = np.sort(rows, axis=1), rows.shape[1]
+    return np.asarray((ranked[:, (n - 1) // 2] + ranked[:, n // 2]) / 2)

@@ -85,11 +85,11 @@ def cut_beat(beat: Beat, used: Flags, info: StreamInfo) -> BandBeat | None:
     if after.stop < after.start or len(early) + len(late) < _FEWEST_FLANK_WINDOWS:
         return None
 
-    rows_uv = coarsen(beat.potentials_uv[used], step)
+    rows_uv = coarsen(beat.potentials_uv if used.all() else beat.potentials_uv[used], step)
     if (beat.good & ~used & info.is_electrode).any():
         rows_uv = rereference(rows_uv, info.is_electrode[used])
     band_uv = filter_backwards(rows_uv, rate_hz).astype(np.float32)
-    quiet_uv = np.hstack([band_uv[:, before], band_uv[:, after]])
+    quiet_uv = np.concatenate([band_uv[:, before], band_uv[:, after]], axis=1)
     searched = offset + columns(FIRST_WINDOW_MS) + stride * np.arange(N_SEARCHED)
     return BandBeat(
         band_uv,
@@ -100,7 +100,7 @@ def cut_beat(beat: Beat, used: Flags, info: StreamInfo) -> BandBeat | None:
         beat.first_sample,
         slice(onset, offset),
         quiet_uv,
-        np.sqrt(np.einsum("lt,lt->l", quiet_uv, quiet_uv) / quiet_uv.shape[1]),
+        np.sqrt(np.vecdot(quiet_uv, quiet_uv) / quiet_uv.shape[1]),
         np.concatenate([searched, early, late]),
         *_neighbours(len(early), len(late)),
     )

@@ -59,10 +59,9 @@ class BeatArrays:
             file.close()
 
     def _aligned(self, curve: Floats, first_lag: int) -> Floats:
-        columns = self._lags - first_lag
-        inside = (columns >= 0) & (columns < len(curve))
-        row = np.full(len(columns), np.nan)
-        row[inside] = curve[columns[inside]]
+        row, first = np.full(len(self._lags), np.nan, np.float32), first_lag - int(self._lags[0])
+        part = curve[max(-first, 0) : max(len(row) - first, 0)]
+        row[max(first, 0) :][: len(part)] = part
         return row
 
 
