@@ -32,6 +32,7 @@ from torsomap_core.settings.dashboard import DashboardSettings
 DRAIN_PERIOD_S = 0.1
 FAREWELL_S = 0.3
 ABANDONED_SESSION_MS = 20_000
+_CONTENT_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; frame-ancestors 'none'"
 
 Pages: TypeAlias = Mapping[str, Callable[[Document], object]]
 """By path, what makes a session of each new tab's document."""
@@ -42,13 +43,16 @@ class _Assets(StaticFileHandler):
         self.set_header("Cache-Control", "no-cache")  # so that an upgrade never meets last release's script
 
 
-class _NoFraming(OutputTransform):
-    """Another site could show the page in a frame, under a picture of its own, and borrow its visitor's clicks."""
+class _Policy(OutputTransform):
+    """A page loads nothing from elsewhere. Nor may another site show it in a frame, and borrow its visitor's clicks.
+
+    As a tag in the page, the policy would make the browser fetch the scripts one after another.
+    """
 
     def transform_first_chunk(
         self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
     ) -> tuple[int, HTTPHeaders, bytes]:
-        headers["Content-Security-Policy"] = "frame-ancestors 'none'"
+        headers["Content-Security-Policy"] = _CONTENT_POLICY
         headers["X-Frame-Options"] = "DENY"
         return status_code, headers, chunk
 
@@ -112,7 +116,7 @@ class PageServer:
             check_unused_sessions_milliseconds=ABANDONED_SESSION_MS // 4,
             unused_session_lifetime_milliseconds=ABANDONED_SESSION_MS,
             use_index=False,
-            transforms=[_NoFraming],
+            transforms=[_Policy],
             log_function=_log_request,
         )
         application.initialize(IOLoop.current())

@@ -69,17 +69,23 @@ class ProcessingNode:
     def run(self, stop: threading.Event) -> None:
         with closing(self._publisher), closing(self._subscriber):
             while not stop.is_set():
+                was_deaf = not self._hears_acquisition
                 if (message := self._next_message()) is not None:
                     self._take(message)
                 if self._run is not None:
                     self._run.publish_heavy_results()
                 self._publisher.serve(self._obey)
-                if time.monotonic() >= self.status_sent_at + STATUS_PERIOD_S:
+                is_awaited = was_deaf and self._hears_acquisition  # the source is opened only after this news
+                if is_awaited or time.monotonic() >= self.status_sent_at + STATUS_PERIOD_S:
                     self.status_sent_at = time.monotonic()
                     self._publisher.publish(self._status())
             if self._run is not None:
                 self._run.end()
                 self._publisher.publish(self._status())
+
+    @property
+    def _hears_acquisition(self) -> bool:
+        return time.monotonic() - self._heard_at < _HEARING_S
 
     def _next_message(self) -> Message | None:
         """A node that is far behind skips beats: old results must not pass for live ones."""
@@ -127,7 +133,7 @@ class ProcessingNode:
             heavy_skipped_beats=run.heavy.skipped_beats if run else 0,
             unavailable=run.stage.unavailable | run.heavy.unavailable if run else {},
             ended=run is not None and run.ended,
-            hears_acquisition=time.monotonic() - self._heard_at < _HEARING_S,
+            hears_acquisition=self._hears_acquisition,
             reference_path=self._reference_path,
             alarm=(run and run.stage.alarm) or (self._tally.notice if time.monotonic() < self._notice_until else ""),
             failures=run.stage.failures if run else (),

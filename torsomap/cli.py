@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from torsomap.tuning import use_one_blas_thread
+from torsomap.tuning import load_quickly, use_one_blas_thread
 from torsomap.version import VERSION
 from torsomap_core.errors import TorsomapError
 
@@ -72,6 +72,7 @@ def build_app(words: Container[str] = COMMANDS) -> typer.Typer:
 
 def main() -> None:
     use_one_blas_thread()
+    load_quickly()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not crash a terminal that cannot show it
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s")

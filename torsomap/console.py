@@ -75,7 +75,6 @@ def run_and_show(
     settings: Settings, *, scenario: "Scenario | None" = None, out: Path | None, browser: bool, **options: Any
 ) -> None:
     """A live run with its addresses, a status line and a closing summary."""
-    from acquisition.files.opening import find_recording
     from torsomap.live.chain import Started, run_live
 
     def show_page(url: str) -> None:
@@ -107,7 +106,7 @@ def run_and_show(
         print("The page stays, and offers the review. Close it, or press Ctrl-C, to end.", flush=True)
 
     # A run of a set length is one that a script waits for.
-    is_replay = scenario is None and options.get("seconds") is None and find_recording(settings.source.address)
+    is_replay = scenario is None and options.get("seconds") is None and _is_recording(settings.source.address)
     tune_process()
     outlive_terminal()
     told: set[str] = set()
@@ -128,6 +127,12 @@ def run_and_show(
         line.update(Text())
     if not stayed:
         print_summary(summary, out, recorded_here=True)
+
+
+def _is_recording(address: str) -> bool:
+    from acquisition.files.opening import find_recording  # the demo has no use for the readers
+
+    return bool(find_recording(address))
 
 
 def print_summary(summary: Mapping[str, Any], out: Path | None, *, recorded_here: bool = False) -> None:

@@ -10,12 +10,19 @@ ONE_BLAS_THREAD = dict.fromkeys(
 )
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _KEPT_BYTES = 32 * 2**20
+_USUAL_THRESHOLDS = gc.get_threshold()
+_LOADING_OBJECTS = 500_000  # between collections: more than the dashboard's code makes
 _SWITCH_INTERVAL_S = 0.001  # how long a node's urgent thread may wait for the interpreter; Python's default is 5 ms
 
 
 def use_one_blas_thread() -> None:
     """Holds for this process only if NumPy is not loaded yet; always for its children."""
     os.environ.update({**ONE_BLAS_THREAD, **os.environ})
+
+
+def load_quickly() -> None:
+    """Until ``tune_process``. Loading code leaves little garbage, and looking for it takes a seventh of the time."""
+    gc.set_threshold(_LOADING_OBJECTS)
 
 
 def _keep_freed_memory() -> None:
@@ -33,3 +40,4 @@ def tune_process() -> None:
     _keep_freed_memory()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()  # a full collection would otherwise walk every module, and stall the node for tens of ms
+    gc.set_threshold(*_USUAL_THRESHOLDS)

@@ -14,6 +14,7 @@ from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.doubts import Doubt
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.layouts.labels import list_labels
+from torsomap_core.layouts.orientation import axes_doubts
 from torsomap_core.rewiring import step
 
 FEWEST_ELECTRODES = 16  # fewer say too little of each other
@@ -34,8 +35,6 @@ class Electrodes:
         """From the layout's shape and, once a QRS has been seen to fit it, from where its sources lie."""
         if np.count_nonzero(self._info.is_placed & self._info.is_electrode) < FEWEST_ELECTRODES:
             return []
-        from torsomap_core.layouts.orientation import axes_doubts  # late, as it brings SciPy's optimisers with it
-
         return axes_doubts(self._info, self._centre_mm)
 
     def find(self, qrs_uv: Floats, quiet_uv: Floats | None, sound: Flags) -> list[Miswiring]:

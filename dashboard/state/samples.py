@@ -17,7 +17,7 @@ class SampleRing:
     def __init__(self, n_leads: int, rate_hz: float) -> None:
         self._stride = screen_stride(rate_hz)
         self._rate_hz = rate_hz / self._stride
-        self._ring_uv = np.full((round(KEPT_S * self._rate_hz), n_leads), np.nan, dtype=np.float32)
+        self._ring_uv = np.zeros((round(KEPT_S * self._rate_hz), n_leads), np.float32)  # costs nothing until written
         self._first: int | None = None
         self._end = 0
 

@@ -56,7 +56,9 @@ class Population:
         n_steps = int(np.ceil(shift_deg / _SHIFT_STEP_DEG))
         angles_deg = np.linspace(-1, 1, 2 * n_steps + 1) * shift_deg
         turned_mm = turn_about_axis(np.tile(sites_mm, (len(angles_deg), 1)), angles_deg.repeat(len(sites_mm)))
-        first_three = source.functions_at(turned_mm) @ (source.coefficients(all_sites) @ basis.eigenmaps[:, :3])
+        first_three = source.locate(turned_mm).interpolate(
+            source.functions @ (source.coefficients(all_sites) @ basis.eigenmaps[:, :3])
+        )
         self._eigenmaps = first_three.reshape(-1, len(sites_mm), 3)
         self._unshifted = n_steps
         self._factors = lru_cache(maxsize=4)(self._factorise)

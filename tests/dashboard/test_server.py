@@ -46,9 +46,11 @@ def test_without_a_token_only_this_machines_own_pages_are_served(server):
     assert fetch(server.url, Origin="http://elsewhere.example")[0] == 403
 
 
-def test_no_other_page_may_frame_it(server):
+def test_no_other_page_may_frame_it_and_it_loads_nothing_from_elsewhere(server):
     headers = fetch(server.url)[1]
-    assert (headers["X-Frame-Options"], headers["Content-Security-Policy"]) == ("DENY", "frame-ancestors 'none'")
+    assert headers["X-Frame-Options"] == "DENY"
+    assert "frame-ancestors 'none'" in headers["Content-Security-Policy"]
+    assert headers["Content-Security-Policy"].startswith("default-src 'self' ")
 
 
 def test_a_busy_port_is_refused_with_the_remedy(nodes, server):

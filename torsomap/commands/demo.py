@@ -29,16 +29,20 @@ def demo(
 
     The simulator writes to an emulated serial port, and the real driver reads it.
     """
-    from hardware_sim.scenario import demo_scenario
-    from torsomap.console import run_and_show
+    from torsomap.live.node_process import head_start
 
-    run_and_show(
-        options.gather_settings(
-            config, overrides, dashboard={"port": port}, subject={"id": subject, "visit": visit, "notes": notes}
-        ),
-        scenario=demo_scenario(leads, rate, seconds, block_ms=block_ms),
-        out=out,
-        browser=not no_browser,
-        headless=headless,
-        report=not no_report,
-    )
+    with head_start(headless=headless) as nodes:
+        from hardware_sim.scenario import demo_scenario
+        from torsomap.console import run_and_show
+
+        run_and_show(
+            options.gather_settings(
+                config, overrides, dashboard={"port": port}, subject={"id": subject, "visit": visit, "notes": notes}
+            ),
+            scenario=demo_scenario(leads, rate, seconds, block_ms=block_ms),
+            out=out,
+            browser=not no_browser,
+            headless=headless,
+            report=not no_report,
+            _loading=nodes,
+        )

@@ -4,7 +4,7 @@ import os
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +52,7 @@ def run_live(
     _on_stay: Callable[[dict[str, Any]], object] | None = None,
     _on_page: Callable[[str], object] = lambda url: None,
     _on_break: Callable[[dict[str, Any]], object] = lambda summary: None,
+    _loading: Mapping[str, NodeProcess] | None = None,
 ) -> dict[str, Any]:
     """Run every node, and return the summary. No process is left behind.
 
@@ -85,22 +86,24 @@ def run_live(
     with ExitStack() as stack:
         stop = stop or stack.enter_context(stop_on_signals())
         settings = settings.model_copy(update={"bus": _claim_bus(settings.bus, scenario is not None, stack)})
-        nodes: dict[str, NodeProcess] = {}
+        nodes = dict(_loading or {})
         stack.callback(_end_all, nodes)
         roles = ["dashboard"] * (not headless) + ["simulator"] * (scenario is not None) + ["acquisition", "processing"]
         # Loading a node's code takes seconds. Short of a core for each, the page comes first.
         n_first = len(roles) if headless else max(os.cpu_count() or 1, 2)
-        nodes.update((role, NodeProcess(role)) for role in roles[:n_first])
+        nodes.update((role, NodeProcess(role)) for role in roles[:n_first] if role not in nodes)
         orders = {"settings": settings.model_dump(mode="json"), "out": folder and str(folder), "seconds": seconds}
         collector = stack.enter_context(closing(Collector(settings, folder, report=report)))
         supervisor = Supervisor(nodes, collector)
+        if scenario is not None:
+            nodes["simulator"].order(**orders, scenario=scenario.model_dump(mode="json"))
         if not headless:
             nodes["dashboard"].order(**orders, offers_review=_on_stay is not None)
             if not supervisor.await_start(lambda: nodes["dashboard"].ready, stop):
                 return {}
             _on_page(nodes["dashboard"].ready)
         nodes.update((role, NodeProcess(role)) for role in roles[n_first:])
-        if not _start(nodes, orders, scenario, supervisor, collector, stop):
+        if not _start(nodes, orders, supervisor, collector, stop):
             return {}
         url = None if headless else _pin_port(nodes["dashboard"])
         on_start(Started(url, settings.bus, {role: node.pid for role, node in nodes.items()}))
@@ -120,15 +123,13 @@ def run_live(
 def _start(
     nodes: dict[str, NodeProcess],
     orders: dict[str, Any],
-    scenario: "Scenario | None",
     supervisor: Supervisor,
     collector: Collector,
     stop: threading.Event,
 ) -> bool:
     """Open the source only when every node is listening, so that the very first beat has its result."""
     nodes["processing"].order(**orders)
-    if scenario is not None:
-        nodes["simulator"].order(**orders, scenario=scenario.model_dump(mode="json"))
+    if "simulator" in nodes:
         if not supervisor.await_start(lambda: nodes["simulator"].ready, stop):
             return False
         orders = {**orders, "settings": {**orders["settings"], "source": nodes["simulator"].ready}}

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from torsomap.signals import outlive_terminal, stop_on_signals
-from torsomap.tuning import tune_process
+from torsomap.tuning import load_quickly, tune_process
 from torsomap_core.errors import TorsomapError
 
 _HEARTBEAT_S = 0.5
@@ -126,6 +126,7 @@ _ROLES: dict[str, tuple[str, Callable[[dict[str, Any], Any, _Line], None]]] = {
 
 
 def main(role: str) -> int:
+    load_quickly()
     outlive_terminal()
     logging.basicConfig(format=f"{role}: %(message)s")
     module, serve = _ROLES[role]

@@ -114,6 +114,17 @@ class NodeProcess:
 
 
 @contextmanager
+def head_start(*, headless: bool) -> Iterator[dict[str, NodeProcess]]:
+    """The dashboard, which has the most code to load, started before the caller loads its own. For ``run_live``."""
+    nodes = {} if headless else {"dashboard": NodeProcess("dashboard")}
+    try:
+        yield dict(nodes)
+    finally:
+        for node in nodes.values():
+            node.end(patience_s=0)
+
+
+@contextmanager
 def _terminal_signals_blocked() -> Iterator[None]:
     """A child inherits the block, so Ctrl-C reaches only the supervisor, which stops the nodes in the right order."""
     if not hasattr(signal, "pthread_sigmask"):

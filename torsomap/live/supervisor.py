@@ -16,6 +16,7 @@ FROZEN_S = 5.0  # ten heartbeats
 START_LIMIT_S = 120.0
 MOST_RESTARTS, RESTART_MEMORY_S = 5, 600.0  # a node that fails more often than this would only go on failing
 _LOOK_PERIOD_S = 0.05
+_START_LOOK_S = 0.01  # a start waits for four things in turn
 _LONGEST_LOOK_S = 0.5  # a longer time between looks means that the supervisor itself stood still
 _RESTART_PERIOD_S = 2.0  # at the most, for a node that dies as it starts
 _STOP_LIMIT_S = 20.0
@@ -55,7 +56,7 @@ class Supervisor:
                     raise error
             return bool(ready()) or stop.is_set()
 
-        if not self._collect_until(settled, START_LIMIT_S):
+        if not self._collect_until(settled, START_LIMIT_S, _START_LOOK_S):
             silent = [role for role, node in self._nodes.items() if node.ready is None] or ["acquisition"]
             raise TorsomapError(f"The {' and the '.join(silent)} node did not start within {START_LIMIT_S:g} s.")
         return not stop.is_set()
@@ -179,13 +180,13 @@ class Supervisor:
         how = "does not respond" if node.running else "has stopped"
         return node.failure() or TorsomapError(f"The {role} node {how}.")
 
-    def _collect_until(self, done: Callable[[], bool], limit_s: float) -> bool:
+    def _collect_until(self, done: Callable[[], bool], limit_s: float, period_s: float = _LOOK_PERIOD_S) -> bool:
         deadline_s = self._watched_s + limit_s
         looked_at = time.monotonic()
         while not done():
             if self._watched_s > deadline_s:
                 return False
-            look_at = time.monotonic() + _LOOK_PERIOD_S
+            look_at = time.monotonic() + period_s
             while (wait_s := look_at - time.monotonic()) > 0:
                 self._collector.collect(wait_s)
             earlier, looked_at = looked_at, time.monotonic()

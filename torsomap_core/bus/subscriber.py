@@ -22,6 +22,7 @@ SILENCE_S = 5.0
 _HEARTBEATS = (AcquisitionStatus, ProcessingStatus, SimulatorStatus)
 _QUEUED_MESSAGES = 400
 _LONGEST_POLL_S = 0.5
+_RECONNECT_MS = 25  # a run's start waits for its links, and ZeroMQ would try only every 100 to 200 ms
 
 _log = logging.getLogger(__name__)
 
@@ -86,6 +87,8 @@ class Subscriber:
     def _connect(self, address: Address) -> None:
         socket = self._context.socket(zmq.SUB)
         socket.linger = 0
+        if address.is_loopback:
+            socket.reconnect_ivl = _RECONNECT_MS
         socket.rcvhwm = _QUEUED_MESSAGES
         socket.maxmsgsize = 2 * MAX_MESSAGE_BYTES  # above the codec's limit, which can say why it refuses
         if self._ring is not None:

@@ -162,6 +162,9 @@ def fit_template(positions_mm: Floats) -> TorsoFit:
 @lru_cache(maxsize=8)
 def _fit(positions: bytes) -> TorsoFit:
     electrodes_mm = np.frombuffer(positions).reshape(-1, 3)
+    # Built-in layouts lie on the template itself, so nothing need be estimated.
+    if np.abs(height_above_skin_mm(electrodes_mm)).max() < 0.1:
+        return TorsoFit(np.zeros(3), np.ones(3), 0.0, electrodes_mm)
     median_mm = np.median(electrodes_mm, axis=0)
     centred_mm = electrodes_mm - median_mm
     weight = np.sqrt(min(1.0, _INDEPENDENT_ELECTRODES / len(centred_mm)))
@@ -187,9 +190,6 @@ def _fit(positions: bytes) -> TorsoFit:
         found = least_squares(residuals, pose, x_scale=[100, 100, 100, 1, 1, 1], ftol=1e-4)
         return found.cost, found.x
 
-    # Built-in layouts lie on the template itself, so nothing need be estimated.
-    if np.abs(height_above_skin_mm(electrodes_mm)).max() < 0.1:
-        return TorsoFit(np.zeros(3), np.ones(3), 0.0, electrodes_mm)
     # Every node of a run needs the same fit.
     pose = cached_matrix(
         "pose1", [centred_mm], lambda: min(map(refine, _starting_poses(centred_mm)), key=lambda fit: fit[0])[1]

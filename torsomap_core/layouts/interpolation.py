@@ -59,7 +59,7 @@ class SkinInterpolator:
     """Interpolates a stream's maps on the template's skin. Get one from :func:`skin_interpolator`.
 
     ``mapped`` flags the leads that take part; ``sites_mm`` is ``(n_leads, 3)``, their places on the template (NaN for
-    the others). Every ``good`` is ``(n_leads,)``.
+    the others). ``functions`` is ``(n_nodes, n_functions)``, what maps are made of. Every ``good`` is ``(n_leads,)``.
     """
 
     def __init__(self, info: StreamInfo) -> None:
@@ -71,13 +71,18 @@ class SkinInterpolator:
         self.fit = fit_template(info.positions_mm)
         self.sites_mm: Floats = np.full((info.n_leads, 3), np.nan)
         self.sites_mm[self.mapped] = self.fit.to_template(info.positions_mm[self.mapped])
-        self._bumps = _skin().bumps(self.sites_mm[self.mapped])
+        bumps = _skin().bumps(self.sites_mm[self.mapped])
+        self.functions: Floats = np.column_stack([bumps, np.ones(len(bumps))])
         self._at_electrodes = self.functions_at(self.sites_mm[self.mapped])
         self._coefficients = lru_cache(maxsize=4)(self._solve)
 
+    def locate(self, template_mm: Floats) -> SurfacePoints:
+        """``(n, 3)`` points of the template's skin, among the nodes of ``functions``."""
+        return _skin().locate(template_mm)
+
     def functions_at(self, template_mm: Floats) -> Floats:
-        """``(n, n_functions)``: the functions that maps are made of, at ``(n, 3)`` points of the template's skin."""
-        return np.column_stack([_skin().locate(template_mm).interpolate(self._bumps), np.ones(len(template_mm))])
+        """``(n, n_functions)``: the ``functions`` at ``(n, 3)`` points of the template's skin."""
+        return self.locate(template_mm).interpolate(self.functions)
 
     def coefficients(self, good: Flags) -> Floats:
         """``(n_functions, n_leads)``: from a map's values to its functions. Columns of unused leads are zero."""

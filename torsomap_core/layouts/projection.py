@@ -10,6 +10,7 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.geometry.octahedron import fold, unfold
+from torsomap_core.geometry.surface import SurfacePoints
 from torsomap_core.geometry.template import HEART_CENTRE_MM, template_landmarks_mm
 from torsomap_core.geometry.torso_shape import BOTTOM_MM, TOP_MM, cast_to_skin, skin_at
 from torsomap_core.layouts.advice import MIN_DRAWN_ELECTRODES
@@ -46,11 +47,11 @@ class MapProjection:
     captions: tuple[tuple[str, float, float], ...]
     doubt: str
     _interpolator: SkinInterpolator
-    _functions: Floats
+    _pixels: SurfacePoints
 
     def weights(self, good: Flags) -> Floats:
         """``(n_pixels, n_leads)``: from a map's values to the pixels, row by row. Bad leads have no weight."""
-        return self._functions @ self._interpolator.coefficients(good)
+        return self._pixels.interpolate(self._interpolator.functions @ self._interpolator.coefficients(good))
 
     def image(self, values: Floats, good: Flags) -> Floats:
         """``(n_rows, n_columns)`` float32 from ``(n_leads,)`` values; NaN where no electrode is near.
@@ -60,7 +61,8 @@ class MapProjection:
         usable = good & np.isfinite(values) & self._interpolator.mapped
         if not usable.any():
             return np.full(self.covered.shape, np.nan, dtype=np.float32)
-        pixels = self._functions @ (self._interpolator.coefficients(usable) @ np.where(usable, values, 0))
+        sizes = self._interpolator.coefficients(usable) @ np.where(usable, values, 0)
+        pixels = self._pixels.interpolate(self._interpolator.functions @ sizes)
         return np.where(self.covered, pixels.reshape(self.covered.shape), np.nan).astype(np.float32)
 
 
@@ -151,7 +153,7 @@ def project(info: StreamInfo, view: View = "unrolled") -> MapProjection:
         captions=plane.captions,
         doubt=interpolator.fit.doubt,
         _interpolator=interpolator,
-        _functions=interpolator.functions_at(pixels_mm),
+        _pixels=interpolator.locate(pixels_mm),
     )
 
 
