@@ -10,9 +10,9 @@ from pydantic import Field, ValidationError, field_validator
 
 from torsomap_core.errors import InputError
 from torsomap_core.frames.stream import Channel, StreamInfo
-from torsomap_core.protocols.description import explain
 from torsomap_core.protocols.words import MAX_SCALE, MIN_SCALE
 from torsomap_core.settings.base import SettingsGroup
+from torsomap_core.settings.complaints import complaints
 from torsomap_core.settings.source import SourceSettings
 
 _log = logging.getLogger(__name__)
@@ -69,7 +69,7 @@ def read_options(model: type[_Options], settings: SourceSettings) -> _Options:
         return model.model_validate(settings.options)
     except ValidationError as error:
         known = "".join(f"\n  {name}: {field.description}" for name, field in model.model_fields.items())
+        faults = "; ".join(complaints(model, settings.options, error))
         raise InputError(
-            f"The options of {settings.address} cannot be used ({explain(error)}). Give each as --option NAME=VALUE:"
-            f"{known}"
+            f"The options of {settings.address} cannot be used: {faults}. Give each as --option NAME=VALUE:{known}"
         ) from None

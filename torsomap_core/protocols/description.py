@@ -1,14 +1,18 @@
 """The self-description of our serial protocol: a JSON object, to and from a ``StreamInfo``."""
 
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import from_json
 
 from torsomap_core.frames.stream import Channel, ChannelKind, StreamInfo
 from torsomap_core.protocols.words import MAX_SCALE, MIN_SCALE, RAILS_24_BIT
+from torsomap_core.settings.complaints import complaints
 
 MAX_CHANNELS = 1024
+_MOST_COMPLAINTS = 4
+_KEPT_ENDS = 80  # characters
 
 _Value = TypeVar("_Value")
 _Text = Annotated[str, Field(max_length=200)]
@@ -63,31 +67,31 @@ def pack_description(info: StreamInfo) -> bytes:
     if info.positions_mm is not None:
         rows = info.positions_mm.astype(float).round(3).tolist()
         positions = [row if placed else None for row, placed in zip(rows, info.is_placed, strict=True)]
-    try:
-        description = _Description(
-            rate_hz=info.rate_hz,
-            labels=[channel.label for channel in info.channels],
-            scale=_once([channel.scale for channel in info.channels]),
-            offset=_once([channel.offset for channel in info.channels]),
-            kind=_once([channel.kind for channel in info.channels]),
-            unit=_once([channel.unit for channel in info.channels]),
-            rails=_once([channel.rails for channel in info.channels]),
-            name=info.source[-200:],
-            simulated=info.simulated,
-            layout=info.layout_name,
-            positions_mm=positions,
-        )
-    except ValidationError as error:
-        raise ValueError(explain(error)) from None
-    return description.model_dump_json(exclude_defaults=True).encode()
+    values = {
+        "rate_hz": info.rate_hz,
+        "labels": [channel.label for channel in info.channels],
+        "scale": _once([channel.scale for channel in info.channels]),
+        "offset": _once([channel.offset for channel in info.channels]),
+        "kind": _once([channel.kind for channel in info.channels]),
+        "unit": _once([channel.unit for channel in info.channels]),
+        "rails": _once([channel.rails for channel in info.channels]),
+        "name": info.source[-200:],
+        "simulated": info.simulated,
+        "layout": info.layout_name,
+        "positions_mm": positions,
+    }
+    return _checked(values).model_dump_json(exclude_defaults=True).encode()
 
 
 def unpack_description(payload: bytes) -> StreamInfo:
     """``source`` is the device's name for itself. Raises ``ValueError`` with the cause."""
     try:
-        description = _Description.model_validate_json(payload)
-    except ValidationError as error:
-        raise ValueError(explain(error)) from None
+        values = from_json(payload)
+    except ValueError as error:
+        raise ValueError(f"it is not JSON: {error}") from None
+    if not isinstance(values, dict):
+        raise ValueError("it is not a JSON object")
+    description = _checked(values)
     positions = None
     if description.positions_mm:
         positions = np.array([row or (np.nan,) * 3 for row in description.positions_mm])
@@ -101,13 +105,17 @@ def unpack_description(payload: bytes) -> StreamInfo:
     )
 
 
-def explain(error: ValidationError) -> str:
-    """The first few complaints of a validation, on one line."""
-    complaints = [
-        ": ".join(filter(None, [".".join(map(str, each["loc"])), each["msg"].removeprefix("Value error, ")]))
-        for each in error.errors()[:4]
-    ]
-    return "; ".join(complaints)
+def _checked(values: dict[str, Any]) -> _Description:
+    try:
+        return _Description.model_validate(values)
+    except ValidationError as error:
+        faults = complaints(_Description, values, error)[:_MOST_COMPLAINTS]
+        raise ValueError("; ".join(map(_abridged, faults))) from None
+
+
+def _abridged(complaint: str) -> str:
+    """A complaint quotes the value, which may be a list with an entry for every channel."""
+    return complaint if len(complaint) <= 2 * _KEPT_ENDS else f"{complaint[:_KEPT_ENDS]} ... {complaint[-_KEPT_ENDS:]}"
 
 
 def _once(values: list[_Value]) -> _Value | list[_Value]:

@@ -123,8 +123,8 @@ def test_a_description_keeps_everything_about_a_stream():
         ({"scale": 0, "kind": "other"}, "impossible scale"),
         ({"rails": [5, -5]}, "rails of a"),
         ({"unit": "mV"}, "unit uV"),
-        ({"rate_hz": -1}, "rate_hz"),
-        ({"labels": [str(n) for n in range(2000)]}, "at most 1024"),
+        ({"rate_hz": -1}, "^rate_hz = -1: it must be greater than 0$"),
+        ({"labels": [str(n) for n in range(2000)]}, "^labels.{,200}at most 1024$"),
         ({"positions_mm": [[1, 2, 3]]}, "1 entries for 2 leads"),
     ],
 )
