@@ -38,13 +38,15 @@ def trend_span_s(moment: Moment) -> tuple[float, float]:
 
 
 def _burden_course(moment: Moment) -> BurdenCourse:
+    """Live, the figure is left to the strip: a trend is drawn less often, and would contradict it."""
     burdens = [(time_s, burden) for time_s, burden in moment.history.burdens if time_s <= moment.end_s]
     if not burdens:
         return BurdenCourse([], None, "")
     last = burdens[-1][1]
     share = figure_text(None if last.share is None else 100 * last.share, "%", digits=0)
+    name = f"burden {share}" if moment.frozen else "burden"
     steps = [(time_s, burden.share) for time_s, burden in burdens]
-    return BurdenCourse(steps, last.alarm_share, f"burden {share} over {last.window_s:g} s")
+    return BurdenCourse(steps, last.alarm_share, f"{name} over {last.window_s:g} s")
 
 
 class Monitor(View):
@@ -107,7 +109,9 @@ class Monitor(View):
             with self._late_map.explaining():
                 self._late_map.show(late_field(required(result, "Waiting for a beat")))
         # The slower pictures follow a tick later, so that they never hold up the verdict.
-        elif self.due("trends", 0 if moment.frozen else TREND_PERIOD_S) and self.changed("trends", result, no_late):
+        elif self.due("trends", 0 if moment.frozen else TREND_PERIOD_S) and self.changed(
+            "trends", result, no_late, moment.frozen
+        ):
             self._draw_trends(moment, result, judged=not no_late)
         missing = [self.display.advice, no_late and sentence(f"No late potentials: {no_late}")]
         missing.append(history.findings.why_missing("late_figures", "filtered QRS"))

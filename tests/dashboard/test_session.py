@@ -239,6 +239,18 @@ def test_a_failing_or_silent_node_is_named_and_the_source_is_not_blamed(tab, map
     assert tab.shown["banner"]["text"] == f"No data for 9 s: {alarm}"
 
 
+def test_the_trend_gives_a_burden_of_its_own_only_while_frozen(tab, mapped_frames):
+    def note_after(name, value=""):
+        tab.ask(name, value)
+        tab.tick()
+        return tab.shown["trend-card"]["caption"]["note"]
+
+    tab.give(*mapped_frames)
+    assert note_after("view", "monitor") == "burden over 60 s"
+    assert re.fullmatch(r"burden \d+\s% over 60 s", note_after("freeze"))
+    assert note_after("freeze") == "burden over 60 s"
+
+
 def test_any_declared_measure_can_be_followed(tab, mapped_frames):
     tab.give(*mapped_frames)
     tab.ask("view", "components")
