@@ -38,6 +38,8 @@ COMMANDS = (
     "keys",
     "settings",
 )
+# These call ``tune_process``. Any other would go on without looking for garbage, for as long as it ran.
+_TUNED_COMMANDS = frozenset({"demo", "run", "analyze", "reanalyze", "acquire", "process"})
 
 
 def _show_version(asked: bool) -> None:
@@ -72,7 +74,8 @@ def build_app(words: Container[str] = COMMANDS) -> typer.Typer:
 
 def main() -> None:
     use_one_blas_thread()
-    load_quickly()
+    if _TUNED_COMMANDS.intersection(sys.argv[1:2]):
+        load_quickly()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label must not crash a terminal that cannot show it
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s")

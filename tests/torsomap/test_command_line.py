@@ -1,9 +1,14 @@
 """What the commands share: their options, their help and their closing words."""
 
+import gc
+import importlib
+import inspect
+
 import pytest
 
 import torsomap
 from tests.support import invoke
+from torsomap import cli
 from torsomap.cli import COMMANDS
 from torsomap.console import print_summary
 
@@ -12,6 +17,19 @@ def test_the_help_cuts_no_commands_line_short():
     lines = invoke("--help").output.partition("Commands:\n")[2].splitlines()
     assert len(lines) == len(COMMANDS)
     assert not [line for line in lines if line.endswith("...")]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_no_command_goes_on_without_looking_for_garbage(command, monkeypatch):
+    thresholds = []
+    monkeypatch.setattr(gc, "set_threshold", thresholds.append)
+    monkeypatch.setattr(cli, "build_app", lambda words: lambda prog_name: None)
+    monkeypatch.setattr(cli, "use_one_blas_thread", lambda: None)
+    monkeypatch.setattr("logging.basicConfig", lambda format: None)
+    monkeypatch.setattr("sys.argv", ["torsomap", command])
+    cli.main()
+    source = inspect.getsource(importlib.import_module(f"torsomap.commands.{command}"))
+    assert bool(thresholds) == ("tune_process()" in source or "run_and_show(" in source)
 
 
 @pytest.mark.parametrize("command", ["run", "acquire", "probe"])
