@@ -40,6 +40,7 @@ MAX_BACKLOG_S = 10.0  # conditioning further behind than this skips ahead; the r
 _CAUGHT_UP_S = 0.5
 _SERVE_PERIOD_S = 0.05
 _READ_TIMES_KEPT = 8192
+_TOO_SLOW = "This machine cannot condition the stream in real time"
 _STARTING = AcquisitionStatus(0, 0, 0, False, LinkHealth(connected=False, message="starting"), RecorderStatus())
 
 _log = logging.getLogger(__name__)
@@ -194,7 +195,7 @@ class _Run:
 
     def _pass_over(self, block: RawBlock) -> None:
         if self._passed_over is None:
-            text = "This machine cannot condition the stream in real time; some of it is recorded only."
+            text = f"{_TOO_SLOW}; some of it is recorded only."
             if not self._n_passed_over:
                 _log.warning(text)
             self._publisher.publish(Incident(block.first_sample, text))
@@ -225,6 +226,7 @@ class _Run:
         if recorder.alarm and not recorder.recording:  # a disk that only stalled has lost nothing yet
             self._lost_recordings[recorder.alarm] = None
         notice = self._notice if time.monotonic() < self._notice_until else ""
+        too_slow = [f"{_TOO_SLOW}; most of it was not analysed."] * (2 * self._n_passed_over > self._intake.next_sample)
         self._status = replace(
             self._status,
             first_sample=self._intake.next_sample,
@@ -234,7 +236,7 @@ class _Run:
             ended=ended,
             unanalysed_samples=self._n_passed_over + self._conditioner.n_failed_samples,
             alarm=self._conditioner.alarm or notice,
-            failures=(*self._lost_recordings, *self._conditioner.failures),
+            failures=(*self._lost_recordings, *self._conditioner.failures, *too_slow),
         )
         self._publisher.publish(self._status)
 

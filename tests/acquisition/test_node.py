@@ -99,6 +99,16 @@ def test_a_lasting_fault_in_conditioning_is_an_alarm_and_a_failure_and_the_recor
     assert n_recorded(tmp_path) == COUNTS.shape[1]
 
 
+def test_a_machine_that_is_too_slow_for_most_of_the_stream_is_a_failure_and_the_recording_is_whole(
+    run_node, monkeypatch, tmp_path
+):
+    for limit in ("MAX_BACKLOG_S", "_CAUGHT_UP_S"):
+        monkeypatch.setattr(node_module, limit, -1)
+    frames = run_node(out=tmp_path)
+    assert "real time" in frames[-1].failures[0] and "real time" in only(Incident, frames)[0].text
+    assert frames[-1].unanalysed_samples == only(Gap, frames)[0].n_samples == n_recorded(tmp_path) == COUNTS.shape[1]
+
+
 def test_a_full_disk_is_a_failure_and_the_beats_go_on(run_node, monkeypatch, tmp_path):
     def refuse(self, event):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -145,6 +145,18 @@ def test_the_nodes_go_when_their_supervisor_is_killed(start, simulated):
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(nodes, timeout=5)[1])
 
 
+@pytest.mark.parametrize("whole_group", [False, True])
+def test_a_node_that_another_program_stops_fails_the_run_unless_all_were_stopped(start, simulated, whole_group):
+    run = start("run", simulated[0], "--loop", "--headless", start_new_session=True)
+    announced(run)
+    if whole_group:  # as a service manager does
+        os.killpg(run.pid, signal.SIGTERM)
+    else:
+        node(run, "acquisition").terminate()
+    is_named = "The acquisition node was stopped by another program" in run.communicate()[1]
+    assert (run.returncode, is_named) == ((0, False) if whole_group else (1, True))
+
+
 def test_single_nodes_start_in_any_order_and_follow_a_new_run(start, simulated, tmp_path):
     frames, results = free_address(), free_address()
     replay = ("acquire", "--source", simulated[0], "--acquisition", frames, "--speed", 3)

@@ -25,7 +25,7 @@ class Node(NodeProcess):
         self.role, self.ready, self.orders, self.frozen, self.code = role, {"can_resume": False}, {}, False, None
         self.silence_s, self._n_reports, self._n_reports_counted, self._error = 0.0, 0, 0, None
         self._process = self._listener = self
-        self.stdin = None
+        self.stdin, self.was_terminated, self.n_beats = None, False, 0
 
     returncode = property(lambda self: self.code)
 
@@ -63,7 +63,8 @@ def watch(monkeypatch):
                 node._n_reports += 1
             ended = hasattr(nodes["acquisition"], "asked_to_stop")
             if "acquisition" in alive:
-                collector._take(Message(AcquisitionStatus(0, 0, 0, False, LinkHealth(), RecorderStatus(), ended)))
+                n_beats = nodes["acquisition"].n_beats
+                collector._take(Message(AcquisitionStatus(0, n_beats, 0, False, LinkHealth(), RecorderStatus(), ended)))
                 nodes["acquisition"].code = 0 if ended else None
             if "processing" in alive:
                 collector._take(Message(ProcessingStatus(0, 0, 0, 0, {}, ended)))
@@ -116,6 +117,12 @@ def test_a_processing_node_that_is_down_at_the_end_is_a_failure(watch):
         nodes["processing"].frozen = clock.now_s > 2
 
     assert "down at the end" in watch(3, freeze_late)[1]["failures"][0]
+
+
+@pytest.mark.parametrize(("n_beats", "n_failures"), [(2, 0), (20, 1)])
+def test_a_run_in_which_most_beats_got_no_result_is_a_failure(watch, n_beats, n_failures):
+    summary = watch(1, lambda nodes, clock: setattr(nodes["acquisition"], "n_beats", n_beats))[1]
+    assert (summary["skipped_beats"], len(summary["failures"])) == (n_beats, n_failures)
 
 
 def test_a_frozen_acquisition_node_that_cannot_resume_ends_the_run_within_seconds(watch):

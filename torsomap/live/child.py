@@ -30,6 +30,7 @@ class _Line:
         self.stop = stop
         self.go = threading.Event()
         self.ended = threading.Event()
+        self._is_dismissed = False
         self._out = os.dup(1)
         os.dup2(2, 1)  # whatever a library prints must not pass for a report
         self._in = os.fdopen(os.dup(0), "rb", buffering=0)
@@ -39,7 +40,8 @@ class _Line:
 
     def await_orders(self) -> dict[str, Any] | None:
         line = self._in.readline()
-        threading.Thread(target=self._listen, daemon=True).start()
+        for task in (self._listen, self._report_termination):
+            threading.Thread(target=task, daemon=True).start()
         return dict(json.loads(line)) if line else None
 
     def say(self, **report: Any) -> None:
@@ -60,7 +62,14 @@ class _Line:
     def _listen(self) -> None:
         while word := self._in.readline():
             (self.ended if json.loads(word) == "ended" else self.go).set()
+        self._is_dismissed = True
         self.stop.set()
+
+    def _report_termination(self) -> None:
+        """A node that ``kill`` stops ends in order, which would pass for the end of its stream."""
+        self.stop.wait()
+        if not self._is_dismissed:
+            self.say(terminated=True)
 
 
 def _simulator(orders: dict[str, Any], settings: Any, line: _Line) -> None:

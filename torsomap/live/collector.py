@@ -75,6 +75,10 @@ class Collector:
         return self._ledger.n_results
 
     @property
+    def n_skipped_beats(self) -> int:
+        return max(self.acquisition.n_beats - self.n_results, 0) if self.acquisition else 0
+
+    @property
     def doubts(self) -> tuple[Doubt, ...]:
         return self._summary.doubts.standing if self._summary else ()
 
@@ -151,7 +155,7 @@ class Collector:
             "lost_samples": status.lost_samples,
             "loss_estimated": status.loss_estimated,
             "unanalysed_samples": status.unanalysed_samples,
-            "skipped_beats": max(status.n_beats - self.n_results, 0),
+            "skipped_beats": self.n_skipped_beats,
             "heavy_skipped_beats": self.processing.heavy_skipped_beats if self.processing else 0,
             "latency_ms": {
                 f"{name}_p{percent}": latencies.percentile_ms(percent)

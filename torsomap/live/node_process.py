@@ -24,6 +24,7 @@ class NodeProcess:
         self.orders: dict[str, Any] = {}
         self.silence_s = 0.0
         self.stays = False  # a dashboard that goes on after its run, for a tab that is still open
+        self.was_terminated = False  # asked to stop, but not by the supervisor
         self._n_reports = self._n_reports_counted = 0
         self._error: TorsomapError | None = None
         with _terminal_signals_blocked():
@@ -109,6 +110,7 @@ class NodeProcess:
                 report = json.loads(line) if line.startswith(b"{") and line.endswith(b"}\n") else {}
                 self.ready = report.get("ready", self.ready)
                 self.stays |= "stays" in report
+                self.was_terminated |= "terminated" in report
                 if "error" in report:
                     self._error = getattr(errors, report["error_class"], TorsomapError)(report["error"])
 

@@ -21,6 +21,7 @@ _LONGEST_LOOK_S = 0.5  # a longer time between looks means that the supervisor i
 _RESTART_PERIOD_S = 2.0  # at the most, for a node that dies as it starts
 _STOP_LIMIT_S = 20.0
 _LAST_FRAMES_S = 1.0
+_FEWEST_LOST_BEATS = 3  # that fail a run; a signal to all nodes at once may cost the last one or two
 _SOURCES = ("simulator", "acquisition")  # which end by themselves with the stream
 _CONSEQUENCES = {
     "acquisition": "The run ends here.",
@@ -51,10 +52,12 @@ class Supervisor:
         """Wait until ``ready``; False if asked to stop first. Any node's failure is the run's."""
 
         def settled() -> bool:
-            for node in self._nodes.values():
-                if error := node.failure():
-                    raise error
-            return bool(ready()) or stop.is_set()
+            if stop.is_set():  # a signal to the whole group may have ended nodes too
+                return True
+            for role, node in self._nodes.items():
+                if not node.running and (node.was_terminated or node.failure()):
+                    raise self._cause(role)
+            return bool(ready())
 
         if not self._collect_until(settled, START_LIMIT_S, _START_LOOK_S):
             silent = [role for role, node in self._nodes.items() if node.ready is None] or ["acquisition"]
@@ -73,7 +76,7 @@ class Supervisor:
             return self.failure is not None
 
         self._collect_until(over, float("inf"))
-        self._end_acquisition(at_once=stop.is_set())
+        self._end_acquisition(stop)
         self._end_processing()
 
     def _source_is_done(self) -> bool:
@@ -141,9 +144,9 @@ class Supervisor:
         maps = {"reference": status.reference_path} if status and status.reference_path else {}
         return {"resume": tally, "settings": {"maps": maps}}
 
-    def _end_acquisition(self, *, at_once: bool) -> None:
+    def _end_acquisition(self, stop: threading.Event) -> None:
         collector, node = self._collector, self._nodes["acquisition"]
-        if not at_once:  # a simulator has ended, and its last bytes may be on their way
+        if not stop.is_set():  # a simulator has ended, and its last bytes may be on their way
             self._collect_until(lambda: collector.acquisition_ended, _LAST_FRAMES_S)
         node.ask_to_stop()
         self._collect_until(lambda: collector.acquisition_ended or self._is_down("acquisition"), _STOP_LIMIT_S)
@@ -158,6 +161,9 @@ class Supervisor:
             self._nodes["processing"].ask_to_stop()  # it would wait for an end that nobody is left to send
         if self.failure is None and "simulator" in self._nodes:
             self.failure = self._nodes["simulator"].failure()
+        for role in _SOURCES:
+            if role in self._nodes and self._nodes[role].was_terminated and not stop.is_set():
+                self.failure = self.failure or self._cause(role)
         if self.failure is not None:
             collector.note(str(self.failure), failure=True)
 
@@ -174,10 +180,15 @@ class Supervisor:
                     "The processing node was down at the end, so the last results are missing.", failure=True
                 )
             self._nodes["processing"].end(patience_s=0)
+        elif (n_skipped := collector.n_skipped_beats) >= max(_FEWEST_LOST_BEATS, collector.n_results + 1):
+            text = f"The processing node was down or behind for most of the run: {n_skipped} beats have no result."
+            collector.note(text, failure=True)
 
     def _cause(self, role: str) -> TorsomapError:
         node = self._nodes[role]
         how = "does not respond" if node.running else "has stopped"
+        if node.was_terminated:
+            how = "was stopped by another program"
         return node.failure() or TorsomapError(f"The {role} node {how}.")
 
     def _collect_until(self, done: Callable[[], bool], limit_s: float, period_s: float = _LOOK_PERIOD_S) -> bool:
