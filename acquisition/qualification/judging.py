@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from acquisition.qualification.skew import skew_of_corner_us, telling_sweep
 from acquisition.qualification.waves import NEAR_SHARE
-from torsomap_core.arrays import Floats
+from torsomap_core.arrays import Floats, Integers
 from torsomap_core.calibration import Calibration
 from torsomap_core.frames.stream import ChannelKind
 from torsomap_core.layouts.labels import list_labels
@@ -18,6 +19,7 @@ _CORRECTABLE_GAIN = (0.1, 10.0)
 _SMALLEST_NOTCH_DB = 1.0
 _SUSPECT_GAIN = 0.25
 _NOT_A_TEST_UV = 100.0
+_CORNER_SPREAD_HZ = 0.1  # between two 0.5 Hz high-passes with capacitors of 10 %
 
 
 def judge(found: Qualification, limits: QualifySettings, sine_hz: float | None = None) -> Judgement:
@@ -35,7 +37,6 @@ def calibration_of(found: Qualification) -> Calibration | None:
     correctable = (size >= _CORRECTABLE_GAIN[0]) & (size <= _CORRECTABLE_GAIN[1])
     if not correctable.any():
         return None
-    carries = np.full(len(labels), -1) if found.inputs is None else found.inputs.carries
     skew_us = np.zeros(len(labels))
     if (sine := found.sine) is not None:  # a skew that noise can explain would be put in, not taken out
         skew_us = np.where(correctable & (np.abs(sine.skew_us) > sine.skew_error_us), sine.skew_us, 0)
@@ -43,10 +44,29 @@ def calibration_of(found: Qualification) -> Calibration | None:
         source=found.info.source,
         rate_hz=found.info.rate_hz,
         labels=labels,
-        inputs=tuple(labels[row if carried < 0 else carried] for row, carried in enumerate(carries)),
+        inputs=input_labels(found),
         gains=tuple(np.where(correctable, found.gain, 1).round(6).tolist()),
         skews_us=tuple(skew_us.round(2).tolist()),
     )
+
+
+def carried_rows(found: Qualification) -> Integers:
+    """``(n_channels,)``: the row of the input that each channel is known to carry, or -1."""
+    return np.full(found.info.n_leads, -1) if found.inputs is None or _ran_backwards(found) else found.inputs.carries
+
+
+def input_labels(found: Qualification) -> tuple[str, ...]:
+    """The input that each channel carries: its own, unless another is known."""
+    labels = found.info.labels
+    return tuple(labels[row if carried < 0 else carried] for row, carried in enumerate(carried_rows(found)))
+
+
+def _ran_backwards(found: Qualification) -> bool:
+    """Whether most channels answered last to first. The signals cannot say if the hand or the cable was reversed."""
+    if found.inputs is None:
+        return False
+    steps = np.diff(found.inputs.carries[found.inputs.carries >= 0])
+    return bool(len(steps) > 1 and np.mean(steps < 0) > 0.5)  # of two channels, that is a plain swap
 
 
 def worst_crosstalk(found: Qualification) -> tuple[Floats, list[str]]:
@@ -56,8 +76,8 @@ def worst_crosstalk(found: Qualification) -> tuple[Floats, list[str]]:
     crosstalk_db = found.inputs.crosstalk_db
     columns = np.nan_to_num(crosstalk_db, nan=-np.inf).argmax(axis=1)
     worst_db = crosstalk_db[np.arange(len(columns)), columns]
-    labels = [found.info.labels[row] for row in found.inputs.carries[columns]]
-    return worst_db, [label * bool(np.isfinite(db)) for label, db in zip(labels, worst_db, strict=True)]
+    labels = input_labels(found)
+    return worst_db, [labels[column] * bool(np.isfinite(db)) for column, db in zip(columns, worst_db, strict=True)]
 
 
 def _criteria(found: Qualification, limits: QualifySettings) -> Iterator[Criterion]:
@@ -122,6 +142,8 @@ def _faults_by_limit(found: Qualification, criteria: tuple[Criterion, ...], row:
         carries = found.inputs.carries
         if carries[row] < 0 and np.mean(carries >= 0) >= _MOST_VISITED:
             yield "did not answer to any one input"
+        elif carries[row] >= 0 and _ran_backwards(found):
+            yield "was visited or is wired in reverse order"
         elif carries[row] not in (-1, row):
             yield f"carries input {found.info.labels[carries[row]]}"
     for each in criteria:
@@ -154,6 +176,12 @@ def _findings(found: Qualification) -> Iterator[str]:
     if (sine := found.sine) is not None:
         span_us, error_us = np.nanmax(sine.skew_us) - np.nanmin(sine.skew_us), np.nanmedian(sine.skew_error_us)
         yield f"The channels' delays span {span_us:.0f} us; each is known to {error_us:.2g} us."
+        if telling_sweep(found.stretches, sine.hz) is None:
+            yield (
+                "Unequal high-pass filters count as skew here: corners "
+                f"{_CORNER_SPREAD_HZ:g} Hz apart would read as {skew_of_corner_us(_CORNER_SPREAD_HZ, sine.hz):.3g} us. "
+                "A sweep beside a 10 Hz sine tells them apart."
+            )
     if (response := found.response) is not None:
         usual_hz, (low_hz, high_hz) = np.nanmedian(response.bandwidth_hz), response.frequencies_hz[[0, -1]]
         end = f"at {usual_hz:.0f} Hz" if np.isfinite(usual_hz) else "beyond that"
@@ -179,6 +207,17 @@ def _findings(found: Qualification) -> Iterator[str]:
 def _warnings(found: Qualification, sine_hz: float | None) -> Iterator[str]:
     if others := [channel.label for channel in found.info.channels if channel.kind is ChannelKind.OTHER]:
         yield f"Not measured: {list_labels(others)}. To choose the channels, give --channels."
+    labels = found.info.labels
+    if _ran_backwards(found):
+        yield (
+            "The channels answered from last to first, so their order is not known, and the calibration leaves it as "
+            f"it is. Repeat the test from {labels[0]} to {labels[-1]}; if you went that way, the cable is reversed."
+        )
+    elif moved := [label for label, carried in zip(labels, input_labels(found), strict=True) if label != carried]:
+        yield (
+            f"The calibration reorders {list_labels(moved)}. That is right only if you visited the inputs in the order "
+            "of their labels; if not, repeat the test."
+        )
     if found.lacks_stated_sine and found.sine is None:
         yield "No sine was found on all inputs. Check the generator, or leave --sine-hz and --sine-uv out."
     if found.sine is not None and sine_hz is not None and abs(found.sine.hz / sine_hz - 1) > NEAR_SHARE / 5:

@@ -7,6 +7,7 @@ from acquisition.qualification.noise import Piece, measure_noise, shorted_pieces
 from acquisition.qualification.recognition import Recognised, recognise
 from acquisition.qualification.response import square_response, sweep_response
 from acquisition.qualification.sine import measure_sine, without_crosstalk
+from acquisition.qualification.skew import telling_sweep, without_corners
 from acquisition.qualification.tones import MAINS_HZ, responds
 from acquisition.qualification.visits import measure_inputs, referred_to_inputs
 from acquisition.qualification.waves import is_near
@@ -26,6 +27,8 @@ def measure(capture: Capture, sine_hz: float | None = None, sine_uv: float | Non
         raise InputError(f"{info.source} holds no test signal that lasts. Record each for 10 s without a break.")
     chosen = _stated_sine(found, sine_hz, sine_uv)
     sine, beside_sine = measure_sine(capture, found.common_uv, chosen) if chosen else (None, [])
+    if sine and (sweep := telling_sweep(found.stretches, sine.hz)):
+        sine = without_corners(sine, capture, found.common_uv, sweep)
     noise = _noise(capture, found, beside_sine)
     inputs = None
     if found.visits:

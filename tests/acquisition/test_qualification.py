@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from acquisition.qualification.capture import Capturing
-from acquisition.qualification.judging import calibration_of, judge
+from acquisition.qualification.judging import calibration_of, judge, worst_crosstalk
 from acquisition.qualification.measuring import measure
 from torsomap_core.frames.stream import Channel, RawBlock, StreamInfo
 from torsomap_core.qualification import Signal
@@ -146,3 +146,36 @@ def test_relative_gains_hold_where_few_inputs_are_driven_or_one_is_far_too_large
     found, faults = qualify(amplified(np.outer(gains, sine(4)), len(gains)))
     assert found.gain == pytest.approx(gains, abs=0.01)
     assert list(faults) == [row for row, gain in enumerate(gains) if gain != 1]
+
+
+@pytest.mark.parametrize("turns", [[7, 6, 5, 4, 3, 2, 1, 0], [7, 6, 4, 5, 3, 2, 1, 0], [2, 1, 0]])
+def test_inputs_that_answer_last_to_first_are_neither_called_miswired_nor_reordered(turns):
+    inputs_uv = np.kron(np.eye(8)[:, turns], sine(1, 20, 5000))
+    inputs_uv[1] += 0.003 * inputs_uv[0]
+    found, faults = qualify(amplified(inputs_uv))
+    assert {faults[row] for row in turns} == {"was visited or is wired in reverse order"}
+    assert calibration_of(found).inputs == found.info.labels
+    assert worst_crosstalk(found)[1][1] == "E1"
+    assert "last to first" in " ".join(judge(found, QualifySettings()).warnings)
+
+
+def test_a_calibration_that_reorders_channels_says_what_it_rests_on():
+    found, _ = qualify(amplified(np.kron(np.eye(8)[:, [0, 1, 3, 4, 2, 5, 6, 7]], sine(1, 20, 5000))))
+    assert "reorders E3, E4, E5" in " ".join(judge(found, QualifySettings()).warnings)
+
+
+@pytest.mark.parametrize("law", ["linear", "logarithmic", None])
+def test_a_sweep_tells_unequal_high_pass_corners_from_skew(law):
+    corners_hz, skews_us = [0.5, 0.5, 0.6, 0.4, 0.5, 0.65, 0.5, 0.5], [0, 0, 0, 0, 150, -60, 0, 0]
+    rows = []
+    for corner_hz, skew_us in zip(corners_hz, skews_us, strict=True):
+        times_s = times(8) + skew_us / 1e6
+        sweep = signal.chirp(times_s, 5, 8, 400, law) if law else []
+        wave_uv = 1000 * np.r_[np.sin(2 * np.pi * 10 * times_s), 0 * times(1), sweep]
+        rows.append(signal.lfilter(*signal.butter(1, corner_hz, "highpass", fs=RATE_HZ), wave_uv))
+    found, faults = qualify(amplified(rows), 10, 1000)
+    findings = " ".join(judge(found, QualifySettings()).findings)
+    assert ("corners 0.1 Hz apart would read as 159 us" in findings) == (law is None)
+    if law:
+        assert calibration_of(found).skews_us == pytest.approx(skews_us, abs=3)
+        assert list(faults) == [4]

@@ -14,7 +14,7 @@ import numpy as np
 from acquisition.files.opening import open_recording
 from acquisition.files.recording import Recording
 from acquisition.qualification.capture import Capture, Capturing
-from acquisition.qualification.judging import calibration_of, judge, worst_crosstalk
+from acquisition.qualification.judging import calibration_of, carried_rows, input_labels, judge, worst_crosstalk
 from acquisition.qualification.listening import STEADY_S, Listener
 from acquisition.qualification.measuring import measure
 from acquisition.recorder.recorder import Recorder
@@ -183,19 +183,19 @@ def _sensitivity(found: Qualification, judgement: Judgement, settings: Settings)
 
 def _write_tables(out: Path, found: Qualification, judgement: Judgement) -> None:
     labels, figures = found.info.labels, {each.column: each.values for each in judgement.criteria}
-    carries = np.full(len(labels), -1) if found.inputs is None else found.inputs.carries
     columns = {
         "label": labels,
         "gain": figures.pop("gain"),
         "noise_uv": figures.pop("noise_uv"),
         "verdict": ["fail" if faults else "pass" for faults in judgement.faults],
         "faults": ["; ".join(faults) for faults in judgement.faults],
-        "input": [labels[row] if row >= 0 else "" for row in carries],
+        "input": [labels[row] if row >= 0 else "" for row in carried_rows(found)],
         **figures,
         "crosstalk_from": worst_crosstalk(found)[1],
     }
     write_columns(out / "channels.csv", columns)
     if found.inputs is not None:
         sinks, sources = np.nonzero(np.isfinite(found.inputs.crosstalk_db))
-        pairs = {"label": [labels[row] for row in sinks], "input": [labels[row] for row in carries[sources]]}
+        inputs = input_labels(found)
+        pairs = {"label": [labels[row] for row in sinks], "input": [inputs[row] for row in sources]}
         write_columns(out / "crosstalk.csv", pairs | {"crosstalk_db": found.inputs.crosstalk_db[sinks, sources]})
