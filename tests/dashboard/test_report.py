@@ -138,3 +138,16 @@ def test_averages_that_a_reset_ended_are_listed(two_lead_frames, tmp_path):
     assert summary["earlier_averages"][0]["last_s"] == pytest.approx(onset_s, abs=0.02)
     assert f"no. {last.index}, at 0:{int(onset_s):02d}" in text
     assert f"arrays/{summary['earlier_averages'][0]['name']}.npz" in text
+
+
+@pytest.mark.parametrize("anonymous", [False, True])
+def test_an_anonymous_report_keeps_the_markers_times_but_not_the_users_words(mapped_frames, tmp_path, anonymous):
+    info, report = mapped_frames[0], Report()
+    report.add(info)
+    for kind, text in ((MarkerKind.NOTE, "Smith coughs"), (MarkerKind.TRIGGER, "Jones"), (MarkerKind.TRIGGER, "17")):
+        report.add(Marker(info.samples_in(1230), kind, text))
+    settings = Settings.model_validate({"subject": {"anonymous": anonymous}})
+    report.write(tmp_path / "report.html", Summary(info).as_dict(settings, 2000))
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ["Smith" not in page, "Jones" not in page] == [anonymous] * 2
+    assert "trigger 17" in page and page.count("<td>1.23") == 3
