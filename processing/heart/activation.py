@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from torsomap_core.arrays import Floats
+from torsomap_core.arrays import Flags, Floats
 from torsomap_core.geometry.mesh import Mesh
 from torsomap_core.geometry.surface import node_areas_mm2, stiffness
 
@@ -14,13 +14,18 @@ _SMOOTHING_LENGTH = 0.15  # of the heart's radius
 
 
 class ActivationMapper:
-    """Takes the middle of each node's steepest downstroke, then smooths those times over the surface."""
+    """Takes the middle of each node's steepest downstroke, then smooths those times over the surface.
 
-    def __init__(self, heart: Mesh, rate_hz: float) -> None:
+    Only the ``(n_nodes,)`` ``ventricles`` are timed, by default all nodes. The rest only continue their times.
+    """
+
+    def __init__(self, heart: Mesh, rate_hz: float, ventricles: Flags | None = None) -> None:
         self._points_mm = heart.points_mm
+        self._ventricles = np.ones(len(heart.points_mm), dtype=bool) if ventricles is None else ventricles
         self._rate_hz = rate_hz
-        self._areas_mm2 = node_areas_mm2(heart)
-        length_mm2 = _SMOOTHING_LENGTH**2 * self._areas_mm2.sum() / (4 * np.pi)
+        areas_mm2 = node_areas_mm2(heart)
+        length_mm2 = _SMOOTHING_LENGTH**2 * areas_mm2.sum() / (4 * np.pi)
+        self._areas_mm2 = areas_mm2 * self._ventricles
         self._smoother = splu(sparse.csc_array(sparse.diags_array(self._areas_mm2) + length_mm2 * stiffness(heart)))
 
     def times_ms(self, qrs_uv: Floats) -> Floats:
@@ -45,5 +50,5 @@ class ActivationMapper:
         return np.asarray(self._smoother.solve(self._areas_mm2 * samples) * 1000 / self._rate_hz)
 
     def earliest_site_mm(self, times_ms: Floats) -> Floats:
-        """``(3,)``: the node that is activated first."""
-        return np.array(self._points_mm[np.argmin(times_ms)])
+        """``(3,)``: the ventricles' node that is activated first."""
+        return np.array(self._points_mm[np.argmin(np.where(self._ventricles, times_ms, np.inf))])

@@ -307,3 +307,15 @@ def test_meshes_follow_the_layouts_axes(meshes, axes):
     settings = Settings(source={"axes": axes}, heart=theirs).for_heart
     transfer = HeartAnalysis(stream_of(ELECTRODES_MM), settings).model.transfer
     np.testing.assert_allclose(transfer, model_of(TORSO, HEART, ELECTRODES_MM).transfer, atol=1e-3)
+
+
+def test_the_generic_hearts_atria_have_no_say_in_its_times():
+    generic = HeartAnalysis(stream_of(load_layout("octahedral102").positions_mm), HeartSettings())
+    points_mm, places_mm = generic.geometry.heart.points_mm, generic.geometry.landmarks_mm
+    axis_mm = places_mm["Base"] - places_mm["Apex"]
+    heights = (points_mm - places_mm["Apex"]) @ axis_mm / (axis_mm @ axis_mm)
+    true_ms = np.where(heights > 0.85, 8, 35 + 40 * heights)  # the cavity's potential falls as the QRS begins
+    skin_uv = generic.model.transfer @ (-1000 * np.tanh((np.arange(100) - true_ms[:, None]) / 5))
+    result = generic.analyse(average_of(skin_uv, 0, 99))
+    assert np.linalg.norm(result.earliest_site_mm - places_mm["Apex"]) < 40
+    assert result.activation_ms[heights > 0.85].min() > result.activation_ms.min() > 25
