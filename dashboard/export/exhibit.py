@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from textwrap import fill
 from typing import Any
 
 from torsomap_core.frames.beats import Average, Cycle
@@ -25,6 +26,7 @@ KINDS = {
 }
 KINDS_OF_THE_RUN = ("recurring", "saecg", "trend")
 MEDIA_TYPES = {".svg": "image/svg+xml", ".pdf": "application/pdf", ".png": "image/png", ".gif": "image/gif"}
+_TITLE_CHARACTERS = 64  # across the narrowest figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Exhibit:
     """The frames of one beat or average. A figure that needs one that is None raises ``UnavailableError``.
 
     ``times_ms`` are the instants to map, from the QRS onset; without them, twelve are spread over the QRS.
-    ``beats`` holds the columns of ``beats.csv``.
+    ``beats`` holds the columns of ``beats.csv``, and ``doubts`` the titles of the run's doubts.
     """
 
     info: StreamInfo
@@ -45,6 +47,13 @@ class Exhibit:
     times_ms: tuple[float, ...] = ()
     beats: Mapping[str, Any] | None = None
     recurring: tuple[RecurringLate, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+    def with_doubts(self, title: str) -> str:
+        """A figure travels without its report, so it names the doubts of the run and of its beat itself."""
+        own = (*self.info.doubts, *(self.result.doubts if self.result else ()))
+        titles = "; ".join(dict.fromkeys([*self.doubts, *(doubt.title for doubt in own)]))
+        return f"{title}\n{fill(f'In doubt: {titles}', _TITLE_CHARACTERS)}".strip() if titles else title
 
     @property
     def title(self) -> str:

@@ -78,6 +78,7 @@ def draw(kind: str, exhibit: Exhibit, figure: Figure | None = None) -> Figure:
         figure.set_layout_engine("constrained")
         figure.suptitle(exhibit.title)
         _DRAWINGS[kind](figure, exhibit)
+        figure.suptitle(exhibit.with_doubts(figure.get_suptitle()))
     return figure
 
 

@@ -33,7 +33,7 @@ def movie(exhibit: Exhibit) -> bytes:
     with paper_style():
         figure = Figure((PAGE_WIDTH_IN, 4.8), DPI)
         canvas = FigureCanvasAgg(figure)
-        figure.suptitle(exhibit.title)
+        figure.suptitle(exhibit.with_doubts(exhibit.title))
         axes, leads = figure.add_axes((0.09, 0.41, 0.89, 0.48)), figure.add_axes((0.09, 0.09, 0.87, 0.2))
         draw_butterfly(leads, info, cycle)
         cursor = leads.axvline(0, color=PAPER.orange, animated=True)

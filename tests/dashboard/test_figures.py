@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.path import Path
 from PIL import Image
 
 from dashboard.export.exhibit import KINDS, Exhibit
@@ -15,6 +16,7 @@ from dashboard.figures.maps import Colouring, Field, lead_map
 from dashboard.figures.theme import DARK
 from dashboard.state.history import History
 from torsomap_core.errors import InputError, UnavailableError
+from torsomap_core.frames.doubts import Doubt, DoubtKind
 
 
 def exhibit_of(frames):
@@ -80,3 +82,22 @@ def test_without_positions_there_are_bars_and_labels_stay_text(two_lead_frames):
     exhibit = exhibit_of(two_lead_frames)
     info = replace(exhibit.info, channels=tuple(replace(lead, label="$\\x<b>$") for lead in exhibit.info.channels))
     assert "$\\x<b>$" in words_of(render("map", replace(exhibit, info=info, times_ms=(40,)), ".svg"))
+
+
+def test_the_heart_figure_gives_no_times_over_the_atria(exhibit):
+    shown = {}
+    for axes in draw("heart", exhibit).get_axes():
+        if places := {text.get_text(): text.xy for text in axes.texts}:
+            bands = [each for each in axes.collections if each.filled][-1].get_paths()
+            shown[axes.get_title().split()[0]] = [
+                sum(Path(ring).contains_point(places[name]) for band in bands for ring in band.to_polygons()) > 0
+                for name in ("RV", "LA")
+            ]
+    assert (shown["Potentials"], shown["Activation"]) == ([True, True], [True, False])
+
+
+def test_a_figure_names_the_doubts_of_its_run_and_its_beat(exhibit):
+    result = replace(exhibit.result, doubts=(Doubt(DoubtKind.GAIN, "QRS implausibly small", ""),))
+    doubted = replace(exhibit, result=result, doubts=("limb cables reversed", "QRS implausibly small"))
+    assert draw("beat", doubted).get_suptitle().endswith("\nIn doubt: limb cables reversed; QRS implausibly small")
+    assert "doubt" not in draw("beat", exhibit).get_suptitle()
