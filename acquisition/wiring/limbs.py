@@ -38,11 +38,15 @@ class Limbs:
         self.rows = list(sums) if complete else []
         self._to_limbs = np.linalg.pinv(matrix)
         self._p_waves_uv: deque[Floats] = deque(maxlen=_P_ROUNDS)
+        self._found: list[Miswiring] = []
 
     def find(self, p_uv: Floats, qrs_uv: Floats, sound: Flags) -> list[Miswiring]:
-        """From the ``(n_leads, n_times)`` stretch before the QRS, and the QRS."""
-        if not self.rows or not sound[self.rows + self._lateral].all():
-            return []
+        """From the ``(n_leads, n_times)`` stretch before the QRS, and the QRS. With a lead off, the last word holds."""
+        if self.rows and sound[self.rows + self._lateral].all():
+            self._found = self._judge(p_uv, qrs_uv)
+        return self._found
+
+    def _judge(self, p_uv: Floats, qrs_uv: Floats) -> list[Miswiring]:
         self._p_waves_uv.append(p_uv)
         waves = [self._limbs_and_lateral(wave_uv) for wave_uv in (np.mean(self._p_waves_uv, axis=0), qrs_uv)]
         sizes_uv = np.ptp(_EINTHOVEN @ waves[1][0], axis=1)

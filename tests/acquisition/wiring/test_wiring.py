@@ -6,6 +6,7 @@ import pytest
 from acquisition.files.lead_states import LeadStates
 from acquisition.wiring.check import qrs_wave_uv
 from acquisition.wiring.electrodes import Electrodes
+from acquisition.wiring.limbs import Limbs
 from benchmarks.heart_models import Body, stream_of
 from hardware_sim.subject import Subject, SubjectSettings
 from tests.acquisition.conditioning_rig import blocks, condition, only
@@ -165,3 +166,12 @@ def test_reversed_limb_cables_are_recognised_and_undone(order, repair, n_limb_le
         np.testing.assert_allclose(
             rewired(info, [repair], twelve_leads(moved_uv)), twelve_leads(electrodes_uv), atol=1e-6
         )
+
+
+def test_reversed_arms_stay_in_doubt_while_a_lead_that_shows_them_is_off():
+    info = StreamInfo("test", 500, tuple(Channel(label, ChannelKind.DERIVED) for label in ("I", "II", "V5", "V6")))
+    limbs, wave_uv, sound = Limbs(info), np.outer([-600, 400, 1000, 900], np.hanning(24)), np.ones(4, bool)
+    found = limbs.find(wave_uv / 10, wave_uv, sound)
+    assert [fault.steps for fault in found] == [("swap RA LA",)]
+    assert limbs.find(wave_uv / 10, wave_uv, np.arange(4) < 3) == found
+    assert limbs.find(np.abs(wave_uv) / 10, np.abs(wave_uv), sound) == []
