@@ -1,5 +1,6 @@
 """The review page in a browser, its access rules, and the replay that leads to it."""
 
+import os
 import threading
 import urllib.error
 import urllib.request
@@ -12,7 +13,7 @@ from acquisition.files.edf.description import placed_layout
 from dashboard.server import PageServer
 from tests.dashboard.pages import clipped
 from tests.support import invoke
-from torsomap.review.first_analysis import results_of
+from torsomap.review.first_analysis import _has_changed, results_of
 from torsomap.review.offer import serve_replay
 from torsomap.review.reviewing import Review
 from torsomap.review.serving import review_server, serve_review
@@ -114,3 +115,14 @@ def test_a_layout_that_was_mended_since_is_not_answered_with_the_old_results(ori
     assert results_of(settings, None, float) == (first, None)
     write_layout(tmp_path / "vest.csv", Layout(layout.name, layout.labels, layout.positions_mm * 1.1))
     assert results_of(settings, None, float)[0] != first
+
+
+def test_a_recording_that_is_a_folder_has_changed_when_a_file_in_it_has(folder, tmp_path):
+    (signal := tmp_path / "x.mff" / "signal1.bin").parent.mkdir()
+    signal.touch()
+    analysed_s = (folder / "summary.json").stat().st_mtime
+    for path in (signal, signal.parent):
+        os.utime(path, (0, analysed_s - 10))
+    assert not _has_changed(signal.parent, folder)
+    os.utime(signal, (0, analysed_s + 10))
+    assert _has_changed(signal.parent, folder)

@@ -61,4 +61,5 @@ def _has_changed(path: Path, folder: Path) -> bool:
     """Since the results were made. A re-analysis takes the folder's own copy of a layout, so its date says nothing."""
     if (kept := folder / LAYOUT_FOLDER / path.name).is_file():
         return kept.read_bytes() != path.read_bytes()
-    return path.stat().st_mtime > (folder / "summary.json").stat().st_mtime
+    parts = [path, *path.rglob("*")] if path.is_dir() else [path]  # a folder's own date misses a file rewritten in it
+    return max(part.stat().st_mtime for part in parts) > (folder / "summary.json").stat().st_mtime
