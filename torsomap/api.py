@@ -72,7 +72,7 @@ def analyze(
         with tempfile.TemporaryDirectory(prefix="torsomap-") as name:
             path = _absolute(opened.info.source)
             entries = {"recording_path": path} if os.path.isabs(path) else {}  # noqa: PTH117
-            analyze_opened(opened, chosen, Path(name), report=False, entries=entries)
+            analyze_opened(opened, chosen, Path(name), report=False, entries=entries, is_kept=False)
             written = Store(Path(name))
             files = {each: written.read(each) for each in written.names()}
             return replace(load_results(name), folder=None, _store=Store(None, files, reopen))

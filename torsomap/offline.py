@@ -15,7 +15,7 @@ from acquisition.recovery import RecoveringConditioner
 from processing.stage import ProcessingStage
 from torsomap.results.folder import ResultFolder
 from torsomap.results.origin import keep_layout, recording_entry
-from torsomap_core.corrections import Correction, for_the_record, with_repairs
+from torsomap_core.corrections import Correction, for_the_record, with_notes, with_repairs
 from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.frames.status import ProcessingStatus
 from torsomap_core.frames.stream import RawBlock, SourceEvent, StreamInfo
@@ -109,10 +109,15 @@ def analyze_opened(
     progress: Callable[[float], object] | None = None,
     corrections: Sequence[Correction] = (),
     entries: Mapping[str, Any] | None = None,
+    is_kept: bool = True,
 ) -> dict[str, Any]:
-    """As ``analyze_recording``, on a recording that is open. ``entries`` go into the summary, over its own."""
+    """As ``analyze_recording``, on a recording that is open. ``entries`` go into the summary, over its own.
+
+    Unless the folder ``is_kept``, an error sends nobody there.
+    """
     info, overruling = recording.info, Overruling(corrections)
     require_leads(corrections, info)
+    settings = with_notes(settings, corrections)
     start, stop = recording.sample_range(settings.source.start_s, settings.source.stop_s)
     events = recording.events(start, stop, info.samples_in(_BLOCK_MS))
     with threadpool_limits(1):
@@ -130,5 +135,5 @@ def analyze_opened(
             summary |= {"corrections": for_the_record(corrections, overruling.unused), **(entries or {})}
             summary = results.finish(summary)
     if summary["failures"]:
-        raise TorsomapError(f"{' '.join(summary['failures'])} What there is of the results is in {out}.")
+        raise TorsomapError(" ".join(summary["failures"]) + f" What there is of the results is in {out}." * is_kept)
     return summary

@@ -19,6 +19,7 @@ from torsomap_core.settings.loading import read_toml, validate
 from torsomap_core.settings.settings import Settings
 from torsomap_core.tables.text import read_text
 
+SHORTEST_QRS_MS = 10  # a mouse's; limits that meet leave nothing to analyse
 FILE_NAME = "corrections.toml"
 FORMAT_VERSION = 1
 SAME_BEAT_S = 0.08  # a beat's time moves by less when leads are left out, and no two beats are twice this close

@@ -20,6 +20,7 @@ from acquisition.conditioning.quality import FLAT_UV
 from acquisition.conditioning.reference import middle
 from acquisition.doubts.beat_checks import BeatChecks
 from torsomap_core.arrays import Flags, Floats, Integers
+from torsomap_core.corrections import SHORTEST_QRS_MS
 from torsomap_core.frames.beats import NEVER_RESET, Beat, BeatKind
 from torsomap_core.frames.stream import StreamInfo
 
@@ -124,6 +125,8 @@ class BeatCutter:
         self._leads.refer(potentials_uv, draft.good)
         if (usual_uv := float(middle(np.ptp(potentials_uv, axis=1)[draft.good]))) > INCREDIBLE_UV:
             flaw = f"a beat of {usual_uv:.0f} uV in most leads is no surface ECG: check the unit or the gain"
+        if onset_move > offset_move and offset - onset < info.samples_in(SHORTEST_QRS_MS):
+            flaw = f"the corrections leave under {SHORTEST_QRS_MS} ms between the onset and the end of this QRS"
         if self._overruling.rejects(fiducial / info.rate_hz):
             flaw = REJECTED
         chosen = self._overruling.averages(fiducial / info.rate_hz)

@@ -169,6 +169,10 @@ def test_limits_that_would_cross_are_refused_in_the_page_and_in_a_file(review, f
     )
     with pytest.raises(InputError, match="Leave at least 10 ms"):
         invoke("reanalyze", folder)
+    recording, direct = folder.parent / "data" / "recording.bdf", folder.parent / "direct"
+    invoke("analyze", recording, "--out", direct, "--corrections", folder / "corrections.toml", "--no-report")
+    beats = torsomap.load_results(direct).beats
+    assert "leave under 10 ms" in beats["reason"][0] and set(beats["late_verdict"]) == {"indeterminate"}
 
 
 def test_an_edit_by_hand_keeps_its_comments_and_is_a_step_of_its_own(review, folder):

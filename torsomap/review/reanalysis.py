@@ -17,12 +17,19 @@ from acquisition.corrected_events import require_leads
 from torsomap.results.folder import set_aside
 from torsomap.results.origin import recording_entry
 from torsomap.review.stored import StoredRun
-from torsomap_core.corrections import FILE_NAME, Correction, SetNotes, qrs_moves_ms, read_corrections, with_notes
-from torsomap_core.errors import InputError, TorsomapError
+from torsomap_core.corrections import (
+    FILE_NAME,
+    SHORTEST_QRS_MS,
+    Correction,
+    SetNotes,
+    qrs_moves_ms,
+    read_corrections,
+    with_notes,
+)
+from torsomap_core.errors import InputError
 from torsomap_core.settings.loading import merge
 
 _CARRIED_OVER = ("source", "settings", "recordings", "subject", "visit", "date", "notes")
-_SHORTEST_QRS_MS = 10  # a mouse's; limits that meet leave nothing to analyse
 
 
 def stored_corrections(run: StoredRun) -> tuple[Correction, ...]:
@@ -46,10 +53,10 @@ def require_fitting(run: StoredRun, corrections: Sequence[Correction]) -> None:
         (onset_ms, offset_ms), applied_ms = (qrs_moves_ms(each, family) for each in (corrections, run.applied))
         lengths_s = (columns["qrs_offset_s"] - columns["qrs_onset_s"])[columns["family"] == family]
         found_ms = 1000 * float(np.median(lengths_s)) - (applied_ms[1] - applied_ms[0])
-        if found_ms + offset_ms - onset_ms < min(_SHORTEST_QRS_MS, found_ms - 1):
+        if found_ms + offset_ms - onset_ms < min(SHORTEST_QRS_MS, found_ms - 1):
             raise InputError(
                 f"The QRS of family {family} lasts {found_ms:.0f} ms, and these moves take {onset_ms - offset_ms:g} ms "
-                f"off it. Leave at least {_SHORTEST_QRS_MS} ms between its onset and its end."
+                f"off it. Leave at least {SHORTEST_QRS_MS} ms between its onset and its end."
             )
 
 
@@ -73,13 +80,15 @@ def analyze_into(run: StoredRun, workshop: Path, progress: Callable[[float], obj
     require_fitting(run, corrections)
     if any(isinstance(each, SetNotes) for each in (*run.applied, *corrections)):
         entries.pop("notes", None)
-    settings = with_notes(run.settings, corrections)
-    try:
-        return analyze_opened(
-            run.recording, settings, workshop, progress=progress, corrections=corrections, entries=entries
-        )
-    except TorsomapError as error:  # the workshop is cleared away, so it is no place to send anyone
-        raise type(error)(str(error).removesuffix(f" What there is of the results is in {workshop}.")) from None
+    return analyze_opened(
+        run.recording,
+        run.settings,
+        workshop,
+        progress=progress,
+        corrections=corrections,
+        entries=entries,
+        is_kept=False,
+    )
 
 
 def adopt(folder: Path, workshop: Path) -> None:
