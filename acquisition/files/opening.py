@@ -102,9 +102,8 @@ def _locate(address: str) -> Path:
             raise InputError(f"{address} is a folder. Name the recording in it: {inside}.")
         if os.path.isdir(address):  # noqa: PTH112 - unlike Path.is_dir, it takes any text
             raise InputError(f"{address} is a folder. Name a recording in it, or analyse them all with torsomap batch.")
-        raise InputError(
-            f"{address} is not a file or a port, and there is no WFDB header {address}.hea. Check the path."
-        )
+        header_too = f", and there is no WFDB header {address}.hea" * (not Path(address).suffix)
+        raise InputError(f"{address} is not a file or a port{header_too}. Check the path.")
     if path.is_file() and path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Export or copy it again.")
     header = path.with_suffix(".hea")
