@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 import threading
 
@@ -31,6 +32,18 @@ def test_one_bad_file_does_not_stop_a_batch_and_a_second_run_resumes(cohort, sim
     done = invoke("batch", cohort, "--out", tmp_path / "out", "--jobs", 1)
     assert done.exit_code == 0, done.output
     assert [line.endswith("done before") for line in done.stdout.splitlines()[:2]] == [True, False]
+
+
+def test_a_changed_calibration_is_not_taken_for_work_done_before(cohort, tmp_path):
+    recording, calibration = cohort / "a" / "recording.bdf", tmp_path / "calibration.json"
+    labels = [f"E{number}" for number in range(1, 33)]
+    said = []
+    for gain in (1, 1, 1.1):
+        values = {"labels": labels, "inputs": labels, "gains": [gain] * len(labels), "skews_us": [0] * len(labels)}
+        calibration.write_text(json.dumps({"rate_hz": 1000, **values}))
+        options = "--jobs=1", f"--set=conditioning.calibration={calibration}", "--set=source.stop_s=4"
+        said.append("done before" in invoke("batch", recording, "--out", tmp_path / "out", *options).stdout)
+    assert said == [False, True, False]
 
 
 def test_no_workers_is_refused_and_not_taken_for_a_finished_batch(tmp_path):

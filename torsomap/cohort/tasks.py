@@ -11,17 +11,12 @@ from pathlib import Path
 from torsomap.version import VERSION
 from torsomap_core.calibration import warn_of_unused_calibration
 from torsomap_core.errors import InputError, TorsomapError
+from torsomap_core.settings.files import FILE_SETTINGS
 from torsomap_core.settings.settings import Settings
 
 # Tables and arrays are taken only when named: in a folder they are as likely to be layouts, indexes or results.
 SEARCHED_SUFFIXES = (".hea", ".edf", ".bdf", ".xdf", ".vhdr", ".poly5")
 _STAMP_NAME = "input.sha256"
-_FILE_SETTINGS = [
-    ("source", "layout"),
-    *(("maps", name) for name in ("reference", "basis")),
-    *(("heart", name) for name in ("torso", "heart", "transfer")),
-    ("dipoles", "torso"),
-]
 _SETTINGS_THAT_MATTER = {"source", "conditioning", "micropotentials", "maps", "heart", "dipoles", "subject"}
 
 
@@ -80,8 +75,8 @@ def _task(recording: Path, out: Path, settings: Settings, report: bool) -> Task:
     values["source"]["address"] = str(recording)
     # A WFDB record's signals, and a recording's layout and settings, are files of the same stem.
     files = sorted(recording.parent.glob(f"{glob.escape(recording.stem)}.*"))
-    for group, name in _FILE_SETTINGS:
-        if values[group][name] and (path := Path(values[group][name]).absolute()).is_file():
+    for group, name in FILE_SETTINGS:
+        if isinstance(given := values[group][name], str) and (path := Path(given).absolute()).is_file():
             values[group][name] = str(path)
             files.append(path)
     own = Settings.model_validate(values)
