@@ -27,6 +27,10 @@ from torsomap_core.bus.address import free_address
 SMALL_DEMO = ("demo", "--leads", 32, "--no-report")
 
 
+def own_bus():
+    return [f"--set=bus.{role}={free_address()}" for role in ("acquisition", "processing")]
+
+
 def await_frame(subscriber, frame_type, wanted=lambda frame: True):
     return next(m.frame for m in subscriber if isinstance(m.frame, frame_type) and wanted(m.frame))
 
@@ -147,7 +151,7 @@ def test_the_nodes_go_when_their_supervisor_is_killed(start, simulated):
 
 @pytest.mark.parametrize("whole_group", [False, True])
 def test_a_node_that_another_program_stops_fails_the_run_unless_all_were_stopped(start, simulated, whole_group):
-    run = start("run", simulated[0], "--loop", "--headless", start_new_session=True)
+    run = start("run", simulated[0], "--loop", "--headless", *own_bus(), start_new_session=True)
     announced(run)
     if whole_group:  # as a service manager does
         os.killpg(run.pid, signal.SIGTERM)
@@ -190,6 +194,13 @@ def test_a_busy_port_is_named_before_anything_is_recorded(tmp_path):
         done = run_torsomap(*SMALL_DEMO, "--port", port, "--no-browser", "--out", tmp_path)
     assert done.returncode == 1 and str(port) in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_demo_that_cannot_begin_leaves_an_earlier_truth_alone(tmp_path):
+    (tmp_path / "truth.csv").write_text("an earlier run's")
+    done = run_torsomap(*SMALL_DEMO, "--headless", *own_bus(), "--set=conditioning.exclude=nobody", "--out", tmp_path)
+    assert done.returncode == 1 and "nobody" in done.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["an earlier run's"]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.support import refuse
+from tests.torsomap.test_ledger import beat
 from torsomap.live import follower
 from torsomap.live import supervisor as supervising
 from torsomap.live.collector import Collector
@@ -132,6 +133,15 @@ def test_a_frozen_acquisition_node_that_cannot_resume_ends_the_run_within_second
     supervisor, summary, ended_s = watch(60, freeze)
     assert summary["failures"] == [str(supervisor.failure)] == ["The acquisition node does not respond."]
     assert summary["lost_samples"] > 0 and summary["loss_estimated"] and ended_s < 1 + FROZEN_S + 3
+
+
+def test_beats_that_never_reached_the_results_are_named_but_not_those_before_they_began():
+    bus = {"acquisition": free_address(), "processing": free_address()}
+    with closing(Collector(load_settings(None, {"bus": bus}), None, report=False)) as collector:
+        status = AcquisitionStatus(0, 10, 0, False, LinkHealth(), RecorderStatus())
+        for frame in (StreamInfo("device", 1000, (Channel("E1"),)), beat(5), beat(9), status):
+            collector._take(Message(frame))
+        assert "The results lack 3 beats" in collector.finish()["incidents"][0]["text"]
 
 
 def test_a_processing_node_alone_names_an_acquisition_node_that_falls_silent(monkeypatch, tmp_path, caplog):

@@ -141,9 +141,11 @@ def _start(
 
     if not supervisor.await_start(all_listening, stop):
         return False
-    for node in nodes.values():
-        node.go()
-    return supervisor.await_start(lambda: collector.info, stop) or collector.info is not None
+    nodes["acquisition"].go()
+    supervisor.await_start(lambda: collector.info, stop)
+    if collector.info is not None and "simulator" in nodes:
+        nodes["simulator"].go()  # an earlier run's truth has been set aside, so it may write its own
+    return collector.info is not None
 
 
 def _stay(dashboard: NodeProcess, stop: threading.Event, announce: Callable[[], object]) -> None:

@@ -80,6 +80,8 @@ def _simulator(orders: dict[str, Any], settings: Any, line: _Line) -> None:
     line.say(ready=node.source.model_dump(mode="json"))
     line.show_life(lambda: True)
     node.run(line.stop)
+    while not (line.stop.is_set() or line.go.wait(_HEARTBEAT_S)):  # a very short scenario may end before that word
+        pass
     if orders["out"] and line.go.is_set():
         path = Path(orders["out"]) / "truth.csv"
         try:

@@ -149,6 +149,8 @@ class Collector:
             return {}
         for result in self._ledger.close():
             self._store(result)
+        if n_missing := self._ledger.n_missing:
+            self.note(f"The results lack {n_missing} beats: their writer fell behind or was cut off from the nodes.")
         self._mend_recordings()
         status = self.acquisition
         summary: dict[str, Any] = self._summary.as_dict(self._settings, self._progress.n_samples) | {

@@ -10,10 +10,14 @@ SKIPPED = "skipped: the processing node was down or behind"
 
 
 class BeatLedger:
-    """Beats and results come from two nodes, so either may arrive first."""
+    """Beats and results come from two nodes, so either may arrive first.
+
+    ``n_missing`` counts the beats, after the first that was heard of, of which neither arrived.
+    """
 
     def __init__(self, rate_hz: float) -> None:
-        self.n_results = 0
+        self.n_results = self.n_missing = 0
+        self._has_begun = False
         self._rate_hz = rate_hz
         self._next_index = 0
         self._stand_ins: dict[int, BeatResult] = {}
@@ -40,4 +44,7 @@ class BeatLedger:
     def _settle_next(self) -> Iterator[BeatResult]:
         index, self._next_index = self._next_index, self._next_index + 1
         if (result := self._results.pop(index, self._stand_ins.pop(index, None))) is not None:
+            self._has_begun = True
             yield result
+        elif self._has_begun:
+            self.n_missing += 1

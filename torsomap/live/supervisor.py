@@ -96,6 +96,7 @@ class Supervisor:
         node.end(patience_s=0)
         if not self._can_restart(role):
             self.failure = cause
+            self._given_up.add(role)
         elif len(restarts) >= MOST_RESTARTS:
             self._give_up(role, f"{cause} It was restarted {MOST_RESTARTS} times, and is given up.")
         else:
@@ -181,8 +182,7 @@ class Supervisor:
                 )
             self._nodes["processing"].end(patience_s=0)
         elif (n_skipped := collector.n_skipped_beats) >= max(_FEWEST_LOST_BEATS, collector.n_results + 1):
-            text = f"The processing node was down or behind for most of the run: {n_skipped} beats have no result."
-            collector.note(text, failure=True)
+            collector.note(f"Most beats have no result: {n_skipped} were skipped.", failure=True)
 
     def _cause(self, role: str) -> TorsomapError:
         node = self._nodes[role]
