@@ -13,13 +13,14 @@ from acquisition.files.edf.description import placed_layout
 from dashboard.server import PageServer
 from tests.dashboard.pages import clipped
 from tests.support import invoke
+from torsomap.cohort import tasks
 from torsomap.review.first_analysis import _has_changed, results_of
 from torsomap.review.offer import serve_replay
 from torsomap.review.reviewing import Review
 from torsomap.review.serving import review_server, serve_review
 from torsomap.review.stored import StoredRun
 from torsomap_core.bus.address import free_address
-from torsomap_core.errors import InputError
+from torsomap_core.errors import InputError, TorsomapError
 from torsomap_core.layouts.layout import Layout
 from torsomap_core.layouts.table import write_layout
 from torsomap_core.settings.dashboard import DashboardSettings
@@ -126,3 +127,10 @@ def test_a_recording_that_is_a_folder_has_changed_when_a_file_in_it_has(folder, 
     assert not _has_changed(signal.parent, folder)
     os.utime(signal, (0, analysed_s + 10))
     assert _has_changed(signal.parent, folder)
+
+
+def test_a_recording_that_is_a_folder_is_analysed_and_not_taken_for_results(tmp_path):
+    (recording := tmp_path / "x.mff").mkdir()
+    assert list(tasks._find(recording)) == [recording]
+    with pytest.raises(TorsomapError, match="MNE"):  # which is missing, or finds it empty
+        invoke("review", recording, "--out", tmp_path / "out")

@@ -61,7 +61,9 @@ def perform(task: Task) -> str:
 
 
 def _find(given: Path) -> Iterator[Path]:
-    if not given.is_dir():
+    from acquisition.files.opening import find_recording
+
+    if not given.is_dir() or find_recording(given) == given:  # some recordings are folders
         yield given
         return
     found = sorted(path for path in given.rglob("*") if path.suffix.lower() in SEARCHED_SUFFIXES and path.is_file())
@@ -75,6 +77,7 @@ def _task(recording: Path, out: Path, settings: Settings, report: bool) -> Task:
     values["source"]["address"] = str(recording)
     # A WFDB record's signals, and a recording's layout and settings, are files of the same stem.
     files = sorted(recording.parent.glob(f"{glob.escape(recording.stem)}.*"))
+    files += sorted(recording.rglob("*")) if recording.is_dir() else []
     for group, name in FILE_SETTINGS:
         if isinstance(given := values[group][name], str) and (path := Path(given).absolute()).is_file():
             values[group][name] = str(path)

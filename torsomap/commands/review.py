@@ -37,6 +37,7 @@ def review(
     """Open a finished run: find any beat, correct it, export it."""
     from contextlib import ExitStack, closing
 
+    from acquisition.files.opening import find_recording
     from torsomap.console import doubts_once, open_browser, print_summary, progress_bar
     from torsomap.review.first_analysis import named_folders, results_of
     from torsomap.review.reviewing import Review
@@ -52,7 +53,7 @@ def review(
     conditioning = options.conditioning_options(rewire, repair_wiring, calibration)
     settings = options.gather_settings(config, overrides, conditioning=conditioning, source=source, dashboard=page)
     allowed = list(allow or ())
-    if not folder.is_dir():
+    if not folder.is_dir() or find_recording(folder) == folder:  # some recordings are folders
         with doubts_once() as summary, progress_bar("Analysing") as progress:
             folder, new_summary = results_of(settings, out, progress)
             summary |= new_summary or {}
