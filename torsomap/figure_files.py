@@ -35,7 +35,10 @@ def stored_exhibit(
         raise InputError(f"There is no figure called {kind!r}. The kinds are {', '.join(KINDS)}.")
     if len(times_ms) and kind != "map":
         raise InputError(f"Only the figure called map shows instants, so {kind} takes no times.")
-    exhibit = Exhibit(run.info, saecg=run.findings.saecg, beats=run.beats.columns, times_ms=tuple(times_ms))
+    doubts = tuple(doubt["title"] for doubt in run.summary.get("doubts", ()))
+    exhibit = Exhibit(
+        run.info, saecg=run.findings.saecg, beats=run.beats.columns, times_ms=tuple(times_ms), doubts=doubts
+    )
     if kind in KINDS_OF_THE_RUN:
         if beat is not None:
             raise InputError(f"The figure called {kind} is of the whole run, so it takes no beat.")

@@ -39,6 +39,8 @@ def test_the_report_and_a_figure_show_the_whole_runs_average(folder):
     assert f"All the {n_beats} like beats" in (folder / "report.html").read_text(encoding="utf-8")
     with StoredRun(folder) as run:
         exhibit = stored_exhibit(run, "integrals")
+        run.summary["doubts"] = [{"title": "limb cables reversed"}]
+        assert (exhibit.doubts, stored_exhibit(run, "integrals").doubts) == ((), ("limb cables reversed",))
     assert exhibit.cycle.n_beats == n_beats and exhibit.maps.first_sample == exhibit.cycle.first_sample
 
 
