@@ -1,9 +1,6 @@
 """The heart's surface from the front and from behind."""
 
-from dataclasses import replace
-
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
@@ -13,9 +10,8 @@ from dashboard.export.style import PAGE_WIDTH_IN
 from dashboard.figures import fields
 from dashboard.figures.maps import Colouring
 from dashboard.figures.panel import required
-from dashboard.figures.surfaces import Surface, heart_surface
+from dashboard.figures.surfaces import heart_surface, ventricles_of
 from dashboard.figures.theme import PAPER
-from torsomap_core.frames.heart import HeartGeometry
 
 N_PIXELS = 400  # across one view, so that its edge is smooth in print
 _HALO = withStroke(linewidth=1.5, foreground="white")
@@ -39,23 +35,13 @@ def heart(figure: Figure, exhibit: Exhibit) -> None:
     for place, (title, field) in enumerate(shown.items(), 1):
         axes = figure.add_subplot(n_down, 2, place)
         scale = Scale.holding(field.values, field.unit, field.colouring)
-        is_time = field.colouring is Colouring.ORDERED
-        draw_map(axes, _without_atria(axes, surface, geometry) if is_time else surface, field, scale)
+        if is_time := field.colouring is Colouring.ORDERED:  # the atria stay grey
+            whole = 0 * surface.image(field.values, field.usable)
+            axes.contourf(whole, [-1, 1], colors=PAPER.rule, extent=(*surface.x, *surface.y))
+        draw_map(axes, ventricles_of(surface, geometry) if is_time else surface, field, scale)
         for name, at in surface.landmarks.items():
             axes.annotate(name, at, ha="center", va="center", fontsize=6, path_effects=[_HALO])
         scale.add_bar(figure, axes, below=True)
         axes.set_title(title)
     if geometry.generic:
         figure.supxlabel("Generic geometry, not the subject's own.", fontsize=7)
-
-
-def _without_atria(axes: Axes, surface: Surface, geometry: HeartGeometry) -> Surface:
-    """Draws the generic heart in grey, and gives the surface of its ventricles: the atria have no part in a QRS."""
-    if (groove_mm := geometry.grooves_mm.get("atrioventricular groove")) is None:
-        return surface
-    heights = (geometry.heart.points_mm - groove_mm[0]) @ (
-        geometry.landmarks_mm["Base"] - geometry.landmarks_mm["Apex"]
-    )
-    above = surface.image(heights, np.isfinite(heights))
-    axes.contourf(0 * above, [-1, 1], colors=PAPER.rule, extent=(*surface.x, *surface.y))
-    return replace(surface, image=lambda values, good: np.where(above < 0, surface.image(values, good), np.nan))

@@ -1,7 +1,7 @@
 """Surfaces that a map can be drawn on: the flattened torso, and the heart seen from two sides."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
@@ -77,6 +77,13 @@ def heart_surface(geometry: HeartGeometry, n_pixels: int = HEART_PIXELS) -> Surf
     guides = (part for line in grooves for part in np.split(line, np.flatnonzero(np.diff(line[:, 0] > 2)) + 1))
     landmarks = {name: tuple(flatten(place_mm[None])[0].tolist()) for name, place_mm in geometry.landmarks_mm.items()}
     return Surface((0.0, 4.0), (-1.0, 1.0), image, captions, guides=tuple(guides), landmarks=landmarks)
+
+
+def ventricles_of(surface: Surface, geometry: HeartGeometry) -> Surface:
+    """A heart's surface, blank over the atria, which have no part in a QRS or a T wave."""
+    below_mm = geometry.below_atria_mm(geometry.heart.points_mm)
+    shown = surface.image(below_mm, np.isfinite(below_mm)) > 0
+    return replace(surface, image=lambda values, good: np.where(shown, surface.image(values, good), np.nan))
 
 
 def _rasterise(points: Floats, faces: Integers, n_pixels: int) -> tuple[Integers, Floats]:

@@ -17,6 +17,7 @@ from dashboard.state.findings import Findings
 from torsomap_core.frames.heart import HeartGeometry, HeartResult
 
 HEART_CARDS = ("heart_potentials", "activation", "recovery", "heart_late", "heart_pattern")
+TIMED_CARDS = ("activation", "recovery")  # bare over the atria
 TORSO_CHOICES = {"skin": "Skin potentials", "late": "Late potential", "inside": "Heart in the chest"}
 WAITING = "Waiting for the heart model and a beat"
 
@@ -47,7 +48,9 @@ class HeartView(View):
             return
         heart, torso = heart_body(geometry), torso_body(display.info, geometry.torso)
         inside = self.choices.torso_map == "inside"
-        self._solids = {card: SolidMap(display, heart) for card in HEART_CARDS}
+        below_mm = geometry.below_atria_mm(heart.mesh.points_mm)
+        ventricles = replace(heart, cover=np.where(heart.cover > 0, below_mm, heart.cover))
+        self._solids = {card: SolidMap(display, ventricles if card in TIMED_CARDS else heart) for card in HEART_CARDS}
         self._solids["torso"] = SolidMap(display, heart, torso) if inside else SolidMap(display, torso)
         self.panels.update(self._solids)
 

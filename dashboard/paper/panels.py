@@ -18,7 +18,7 @@ from dashboard.figures.micropotentials import LateCurve, ResidueCurves, SaecgPlo
 from dashboard.figures.panel import Panel
 from dashboard.figures.recurring import RecurringPanels
 from dashboard.figures.spectrum import ComponentSpectrum, ObservabilitySpectrum
-from dashboard.figures.surfaces import heart_surface
+from dashboard.figures.surfaces import heart_surface, ventricles_of
 from dashboard.figures.trends import BurdenCourse, FigureTrend, LateTrend, Waterfall
 from dashboard.state.record import Record
 from torsomap_core.frames.maps import INTERVALS
@@ -136,13 +136,14 @@ class ReportPanels:
         geometry, heart = findings.geometry, findings.heart
         if geometry is not None and heart is not None:
             surface = heart_surface(geometry)
+            ventricles = ventricles_of(surface, geometry)
             column = int(np.linalg.norm(heart.potentials_uv, axis=0).argmax())
             with self._card("heart_potentials", SurfaceMap(display, surface)) as potentials:
                 potentials.show(fields.heart_field(heart, column, f"at {1000 * column / display.info.rate_hz:.0f} ms"))
-            with self._card("activation", SurfaceMap(display, surface)) as activation:
+            with self._card("activation", SurfaceMap(display, ventricles)) as activation:
                 activation.show(fields.activation_field(heart))
             if heart.recovery_ms is not None:
-                with self._card("recovery", SurfaceMap(display, surface)) as recovery:
+                with self._card("recovery", SurfaceMap(display, ventricles)) as recovery:
                     recovery.show(fields.recovery_field(heart))
             if heart.late_map_uv is not None:
                 with self._card("heart_late", SurfaceMap(display, surface)) as late:

@@ -14,7 +14,7 @@ from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
 from torsomap_core.frames.beats import Average, Beat, Cycle
 from torsomap_core.frames.components import Components
-from torsomap_core.frames.heart import HeartGeometry, HeartResult, Observability
+from torsomap_core.frames.heart import HeartResult, Observability
 from torsomap_core.frames.micropotentials import LatePotential, Verdict
 from torsomap_core.frames.stream import StreamInfo
 from torsomap_core.settings.heart import HeartSettings
@@ -39,7 +39,8 @@ class HeartAnalysis:
         self._transfer = self.model.transfer.astype(np.float32)
         self._method = settings.method
         self._rate_hz = info.rate_hz
-        self._activation = ActivationMapper(self.geometry.heart, info.rate_hz, _ventricles(self.geometry))
+        ventricles = self.geometry.below_atria_mm(self.geometry.heart.points_mm) > 0
+        self._activation = ActivationMapper(self.geometry.heart, info.rate_hz, ventricles)
         self._svd = lru_cache(maxsize=1)(lambda leads: transfer_svd(self.model, np.frombuffer(leads, dtype=bool)))
 
     def analyse(
@@ -143,14 +144,6 @@ class HeartAnalysis:
         except UnavailableError:  # the map has fewer leads than the beat, whose own result still stands
             return None
         return inverse.heart_potentials(skin_uv)[:, 0]
-
-
-def _ventricles(geometry: HeartGeometry) -> Flags | None:
-    """The generic heart's nodes on the apex's side of the atrioventricular groove. A user's heart names no parts."""
-    if (groove_mm := geometry.grooves_mm.get("atrioventricular groove")) is None:
-        return None
-    axis_mm = geometry.landmarks_mm["Apex"] - geometry.landmarks_mm["Base"]
-    return np.asarray((geometry.heart.points_mm - groove_mm[0]) @ axis_mm > 0)
 
 
 def _referenced(potentials_uv: Floats, leads: Flags) -> Floats:

@@ -64,8 +64,8 @@ def test_the_measured_cage_is_recovered_with_the_defaults(shared_data, tmp_path)
     assert np.median(correlations(found_uv[:, body.qrs], cage_uv[:, body.qrs])) >= 0.90
     assert "tikhonov1, lambda" in said and "Earliest site" in said
     steepest_rise = (cage_uv[:, 210:410] - cage_uv[:, 190:390]).argmax(axis=1)
-    recovery_ms = np.genfromtxt(tmp_path / "heart_nodes.csv", delimiter=",", names=True)["recovery_ms"]
-    assert np.corrcoef(recovery_ms, steepest_rise)[0, 1] > 0.8
+    nodes = np.genfromtxt(tmp_path / "heart_nodes.csv", delimiter=",", names=True)
+    assert np.corrcoef(nodes["recovery_ms"], steepest_rise)[0, 1] > 0.8 and nodes["timed"].all()
 
 
 def test_a_raw_recording_is_conditioned_and_the_generic_model_labelled(shared_data, make_stream, tmp_path):

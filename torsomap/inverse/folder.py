@@ -151,6 +151,7 @@ def _write_beat(
             "node": names,
             **dict(zip(("x_mm", "y_mm", "z_mm"), model.given_heart.points_mm.T, strict=True)),
             **{name: model.given_points.interpolate(values) for name, values in maps.items()},
+            "timed": (model.geometry.below_atria_mm(model.given_heart.points_mm) > 0).astype(int),
         },
     )
     skin_maps = {f"pattern_{k + 1}": pattern for k, pattern in enumerate(seen.skin_patterns.T)}

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from torsomap_core.arrays import Floats
 from torsomap_core.geometry.mesh import Mesh
 
@@ -29,6 +31,19 @@ class HeartGeometry:
     landmarks_mm: dict[str, Floats] = field(default_factory=dict)
     grooves_mm: dict[str, Floats] = field(default_factory=dict)
     vessels_mm: dict[str, Floats] = field(default_factory=dict)
+
+    def below_atria_mm(self, points_mm: Floats) -> Floats:
+        """How far each point lies on the ventricles' side of the atrioventricular groove; 1 if that is not known.
+
+        Parameters
+        ----------
+        points_mm
+            ``(n, 3)``, in the frame of ``heart``.
+        """
+        if (groove_mm := self.grooves_mm.get("atrioventricular groove")) is None:
+            return np.ones(len(points_mm))
+        axis_mm = self.landmarks_mm["Apex"] - self.landmarks_mm["Base"]
+        return np.asarray((points_mm - groove_mm[0]) @ axis_mm / np.linalg.norm(axis_mm))
 
 
 @dataclass(frozen=True, eq=False)
