@@ -12,11 +12,13 @@ from acquisition.beats.stage import BeatStage
 from acquisition.conditioning.history import Fault
 from acquisition.conditioning.leads import Leads
 from acquisition.conditioning.trace import LiveTrace
+from acquisition.doubts.plausibility import clock_doubts
 from acquisition.wiring.check import WiringCheck
 from torsomap_core.arrays import Floats, Integers
 from torsomap_core.frames.beats import Average, Beat, Cycle, LeadReport, Samples, screen_stride
 from torsomap_core.frames.stream import Gap, Marker, MarkerKind, SourceEvent, StreamInfo
 from torsomap_core.frames.whole_run import RunAverage
+from torsomap_core.rate_notes import noted_rate_hz
 from torsomap_core.settings.conditioning import ConditioningSettings
 
 Conditioned: TypeAlias = Samples | LeadReport | Beat | Cycle | Average | RunAverage | Marker
@@ -71,7 +73,7 @@ class Conditioner:
     def stream(self, event: SourceEvent) -> Iterator[Conditioned]:
         """As ``push``, but each frame comes as soon as it is made, a block's samples first. Run it to its end."""
         if isinstance(event, Marker):
-            if event.kind not in (MarkerKind.NOTE, MarkerKind.TRIGGER):
+            if event.kind not in (MarkerKind.NOTE, MarkerKind.TRIGGER) or noted_rate_hz(event) is not None:
                 insort(self._markers, event, key=lambda marker: marker.first_sample)
         elif isinstance(event, Gap):
             yield from self._skip_to(event.first_sample + event.n_samples)
@@ -196,6 +198,9 @@ class Conditioner:
                 self._wiring.rewire(steps)
                 yield from self._beats.forget_shapes(now)
                 self._begin(now)
+        elif (measured_hz := noted_rate_hz(marker)) is not None:
+            is_right = self._leads.settings.rate_is_right
+            self._leads.doubts.set("clock", clock_doubts(measured_hz, self._info.rate_hz, rate_is_right=is_right))
         else:
             self._leads.quality.mark(marker, now)
             yield from self._report_leads(now)

@@ -1,4 +1,4 @@
-"""Doubts a rate or a gain under which the beats cannot be human."""
+"""Doubts a rate or a gain under which the beats cannot be human, and a rate that the clock contradicts."""
 
 from collections import deque
 
@@ -11,6 +11,7 @@ from torsomap_core.arrays import Floats
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.doubts import Doubt, DoubtKind, Finding
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.rate_notes import rates_agree
 
 # Peak to peak. Even in "low voltage", the largest of many leads has 500 uV; one lead may lie across the heart's axis.
 MANY_LEADS, SMALLEST_UV, SMALLEST_OF_FEW_UV = 8, 400, 100
@@ -130,6 +131,20 @@ class Plausibility:
             f"{side}: give it with --rate. If it is right, as for an animal: --set conditioning.rate_is_right=true."
         )
         return Doubt(DoubtKind.RATE, title, text, withholds=_SPOILT)
+
+
+def clock_doubts(measured_hz: float, stated_hz: float, *, rate_is_right: bool) -> list[Doubt]:
+    if rates_agree(measured_hz, stated_hz):
+        return []
+    cause = f"The source was timed at {measured_hz:g} samples a second, but is read at {stated_hz:g} Hz"
+    if rate_is_right:
+        text = f"{cause}. The sampling rate is set as right, so nothing is withheld."
+        return [Doubt(DoubtKind.RATE, "not played in real time", text)]
+    text = (
+        f"{cause}, so every duration is wrong and late potentials are withheld. Check the number of channels, and "
+        "give the true rate with --rate. If it is played fast or slow: --set conditioning.rate_is_right=true."
+    )
+    return [Doubt(DoubtKind.RATE, "rate unlike the clock's", text, withholds=_SPOILT)]
 
 
 def _qrs_uv(beat: Beat) -> Floats:

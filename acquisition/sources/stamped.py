@@ -1,6 +1,5 @@
 """The driver of a stream whose samples carry time stamps and no counter, as LSL's do."""
 
-import logging
 from itertools import pairwise
 
 import numpy as np
@@ -10,15 +9,12 @@ from acquisition.files.stamps import GapFinder, Run
 from acquisition.sources.axis import INCREDIBLE_LEAP_S, SampleAxis
 from acquisition.sources.device import Driver
 from acquisition.sources.links import Link
+from acquisition.sources.rate_watch import RATE_WINDOW_S, RateWatch
 from torsomap_core.arrays import Counts
-from torsomap_core.frames.stream import SourceEvent, StreamInfo
+from torsomap_core.frames.stream import Marker, SourceEvent, StreamInfo
 
 _QUIET_S = 1.5  # no more is coming, so what is held must be judged as it is
 _RESET_S = 1.0  # back-dated chunks overlap, but not by this much
-_RATE_WINDOW_S = 10.0
-_RATE_TOLERANCE = 0.05
-
-_log = logging.getLogger(__name__)
 
 
 class StampedDriver(Driver):
@@ -26,7 +22,7 @@ class StampedDriver(Driver):
 
     def __init__(self, info: StreamInfo, record: np.dtype[np.void]) -> None:
         self.info = info
-        self._name, self._rate_hz = info.source, info.rate_hz
+        self._rate_hz = info.rate_hz
         self._record = record
         self._axis = SampleAxis(info)
         self._finder = GapFinder(info.rate_hz)
@@ -34,7 +30,7 @@ class StampedDriver(Driver):
         self._last: tuple[float, float] | None = None  # a stamp, and when it arrived
         self._rate_reference: tuple[float, int] | None = None  # a stamp, and its sample
         self._relinked = False
-        self._warning = ""
+        self._rate_watch = RateWatch(info, "Its time stamps show it. Give the true rate with --rate.")
 
     @property
     def damage(self) -> tuple[int, int]:
@@ -42,7 +38,7 @@ class StampedDriver(Driver):
 
     @property
     def complaint(self) -> str:
-        return self._warning
+        return self._rate_watch.warning
 
     def start(self, link: Link) -> None:
         self._relinked = self._last is not None
@@ -68,7 +64,7 @@ class StampedDriver(Driver):
             events += self._lay(self._finder.push(stamps_s[start:stop]))
         self._last = float(stamps_s[-1]), now_s
         if not self._held.size:
-            self._check_rate(float(stamps_s[-1]))
+            events += self._check_rate(float(stamps_s[-1]))
         return events
 
     def _break(self, lost_s: float, cause: str) -> list[SourceEvent]:
@@ -85,16 +81,9 @@ class StampedDriver(Driver):
             self._held = self._held[:, run.n_samples :]
         return events
 
-    def _check_rate(self, stamp_s: float) -> None:
+    def _check_rate(self, stamp_s: float) -> list[Marker]:
         since_s, since_sample = self._rate_reference = self._rate_reference or (stamp_s, self._axis.next_sample)
-        if stamp_s - since_s < _RATE_WINDOW_S:
-            return
+        if stamp_s - since_s < RATE_WINDOW_S:
+            return []
         measured_hz, self._rate_reference = (self._axis.next_sample - since_sample) / (stamp_s - since_s), None
-        if abs(measured_hz / self._rate_hz - 1) <= _RATE_TOLERANCE:
-            self._warning = ""
-        elif not self._warning:
-            self._warning = (
-                f"The time stamps of {self._name} show {measured_hz:.0f} samples a second, not {self._rate_hz:g}, so "
-                "every duration is wrong. Give the true rate with --rate."
-            )
-            _log.warning("%s", self._warning)
+        return self._rate_watch.judge(measured_hz, self._axis.next_sample)

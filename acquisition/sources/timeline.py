@@ -4,14 +4,14 @@ A sample's *lag* is its time of arrival less its number over the rate. Delay rai
 through; loss raises it for good. So late samples are held until the lag stops falling, and what is left of it is loss.
 """
 
-import logging
 import math
 from collections import deque
 from dataclasses import dataclass
 
 from acquisition.sources.axis import SampleAxis
+from acquisition.sources.rate_watch import RATE_WINDOW_S, RateWatch
 from torsomap_core.arrays import Counts, Flags
-from torsomap_core.frames.stream import SourceEvent, StreamInfo
+from torsomap_core.frames.stream import Marker, SourceEvent, StreamInfo
 
 JITTER_S = 0.15  # less lag than this proves nothing
 _SETTLE_S = 0.5
@@ -22,10 +22,6 @@ _QUIET_S = 1.5
 _LAG_WINDOW_S = 1.0
 _LAG_WINDOWS = 6  # enough to outlast a busy spell, few enough to follow the drift between the two clocks
 _WIDE_TURN_S = 60.0
-_RATE_WINDOW_S = 10.0
-_RATE_TOLERANCE = 0.05
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +38,9 @@ class Timeline:
     """``modulus`` is the counter's range in samples, or None without one. ``warning`` reports a wrong rate."""
 
     def __init__(self, info: StreamInfo, modulus: int | None, *, watch_clock: bool = True) -> None:
-        self.warning = ""
+        self._rate_watch = RateWatch(info, "Check --rate and the number of channels.")
         self._axis = SampleAxis(info)
-        self._name, self._rate_hz = info.source, info.rate_hz
+        self._rate_hz = info.rate_hz
         self._modulus = modulus
         self._watch_clock = watch_clock
         self._arrived_s: float | None = None
@@ -54,6 +50,10 @@ class Timeline:
         self._relinked = self._counter_reset = False
         self._resolved: list[SourceEvent] = []
         self._forget_held()
+
+    @property
+    def warning(self) -> str:
+        return self._rate_watch.warning
 
     def _forget_held(self) -> None:
         self._held: list[Piece] = []
@@ -77,7 +77,7 @@ class Timeline:
             lag_s = now_s - (self._axis.next_sample + self._held_span) / self._rate_hz
             excess_s = lag_s - min(self._least_lags_s)
             if not self._in_doubt(excess_s):
-                self._track(lag_s, now_s)
+                events += self._track(lag_s, now_s)
                 return events + self._release()
             self._excess_s = min(self._excess_s, excess_s)
             if excess_s < self._excess_at_fall_s - _CATCHING_UP_S:
@@ -172,27 +172,21 @@ class Timeline:
         self._forget_held()
         return events
 
-    def _track(self, lag_s: float, now_s: float) -> None:
+    def _track(self, lag_s: float, now_s: float) -> list[Marker]:
+        notes = []
         if now_s - self._window_s > _LAG_WINDOW_S:
-            self._check_rate()
+            notes = self._check_rate()
             self._least_lags_s.append(math.inf)
             self._window_s = now_s
         self._least_lags_s[-1] = min(self._least_lags_s[-1], lag_s)
+        return notes
 
-    def _check_rate(self) -> None:
+    def _check_rate(self) -> list[Marker]:
         lag_s = self._least_lags_s[-1]
         if not self._watch_clock or len(self._least_lags_s) < 2:
-            return
-        if self._rate_reference is None:
-            self._rate_reference = self._window_s, lag_s
-        elif (span_s := self._window_s - self._rate_reference[0]) > _RATE_WINDOW_S:
-            measured_hz = self._rate_hz * (1 - (lag_s - self._rate_reference[1]) / span_s)
-            self._rate_reference = self._window_s, lag_s
-            if abs(measured_hz / self._rate_hz - 1) <= _RATE_TOLERANCE:
-                self.warning = ""
-            elif not self.warning:
-                self.warning = (
-                    f"{self._name} sends {measured_hz:.0f} samples a second, not {self._rate_hz:g}, so every duration "
-                    "is wrong. Check --rate and the number of channels."
-                )
-                _log.warning("%s", self.warning)
+            return []
+        since_s, lag_then_s = self._rate_reference = self._rate_reference or (self._window_s, lag_s)
+        if (span_s := self._window_s - since_s) <= RATE_WINDOW_S:
+            return []
+        self._rate_reference = self._window_s, lag_s
+        return self._rate_watch.judge(self._rate_hz * (1 - (lag_s - lag_then_s) / span_s), self._axis.next_sample)

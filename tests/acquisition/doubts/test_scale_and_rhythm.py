@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from acquisition.doubts.counting import NO_QRS, NO_REST
+from acquisition.files.lead_states import LeadStates
 from acquisition.files.opening import open_recording
-from tests.acquisition.conditioning_rig import beat_times, condition, heart, noisy, only, stream_info
+from tests.acquisition.conditioning_rig import beat_times, blocks, condition, heart, noisy, only, stream_info
 from torsomap_core.frames.beats import Beat, LeadReport, Samples
+from torsomap_core.rate_notes import rate_note
 from torsomap_core.settings.source import SourceSettings
 
 CLEAN = noisy(heart(beat_times(7), 7, n_leads=8))
@@ -36,6 +38,22 @@ def test_a_rate_or_gain_stated_to_be_right_is_remarked_on_and_withholds_nothing(
     assert [doubt.kind for doubt in found[-1].doubts if doubt.withholds] == withholding
     spoilt = [bool(beat.flaw) or any(doubt.withholds for doubt in beat.doubts) for beat in found[2:]]
     assert spoilt == [bool(withholding)] * len(spoilt)
+
+
+@pytest.mark.parametrize(
+    ("measured_hz", "is_right", "withholding"), [(1200, False, [True]), (1200, True, [False]), (1003, False, [])]
+)
+def test_a_rate_that_a_driver_measured_is_held_against_the_streams(measured_hz, is_right, withholding):
+    events = [*blocks(CLEAN, stop=3000), rate_note(3000, measured_hz), *blocks(CLEAN, 3000)]
+    found = only(Beat, condition(CLEAN, events, with_cycles=False, rate_is_right=is_right))
+    assert found[0].doubts == ()
+    assert [bool(doubt.withholds) for doubt in found[-1].doubts] == withholding
+
+
+def test_the_measured_rate_holds_for_whoever_starts_later():
+    states = LeadStates()
+    states.note(rate_note(3000, 1200))
+    assert states.restated(9000) == [rate_note(9000, 1200)]
 
 
 @pytest.mark.parametrize(("flutter_uv", "why"), [(0, NO_QRS), (600, NO_REST)])

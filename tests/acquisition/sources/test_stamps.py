@@ -6,6 +6,7 @@ import pytest
 from acquisition.sources.stamped import StampedDriver
 from torsomap_core.frames.stream import Channel, Gap, Marker, MarkerKind, RawBlock, StreamInfo
 from torsomap_core.protocols.lsl import record_type
+from torsomap_core.rate_notes import noted_rate_hz
 
 INFO = StreamInfo("rig", 1000, (Channel("E1"),))
 LATENESS_S = {
@@ -60,7 +61,8 @@ def test_a_backlog_that_catches_up_is_no_loss():
 
 
 def test_a_wrong_nominal_rate_is_named_and_is_no_loss(caplog):
-    assert breaks(pushed(25, 20, "any", speed=0.9), 100) == []
+    (note,) = breaks(pushed(25, 20, "any", speed=0.9), 100)
+    assert noted_rate_hz(note) == pytest.approx(900, abs=3)
     assert "not 1000" in caplog.text
 
 

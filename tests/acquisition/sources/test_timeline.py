@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from acquisition.sources.timeline import Piece, Timeline
-from torsomap_core.frames.stream import Channel, Gap, RawBlock, StreamInfo
+from torsomap_core.frames.stream import Channel, Gap, Marker, RawBlock, StreamInfo
+from torsomap_core.rate_notes import noted_rate_hz
 
 INFO = StreamInfo("rig", 1000, (Channel("E1"),))
 
@@ -87,3 +88,12 @@ def test_a_wrong_rate_is_warned_of_and_invents_no_loss():
     gaps, _, timeline = deliver(on_time(0, 10_000, speed=0.5), None)
     assert gaps == []
     assert "sends 500 samples a second, not 1000" in timeline.warning
+
+
+def test_the_measured_rate_is_noted_in_the_stream_when_it_goes_wrong_and_when_it_comes_right():
+    timeline, notes_hz = Timeline(INFO, None), []
+    for now_s in np.cumsum([0.0125] * 1900 + [0.01] * 2500):
+        events = timeline.push([Piece(np.zeros((1, 10)))], now_s)
+        notes_hz += [noted_rate_hz(event) for event in events if isinstance(event, Marker)]
+    assert notes_hz == pytest.approx([800, 1000], rel=0.03)
+    assert timeline.warning == ""
