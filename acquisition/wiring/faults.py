@@ -45,8 +45,9 @@ def as_doubts(info: StreamInfo, faults: Sequence[Miswiring], steps_in_force: Seq
         sentences.append("Check that the layout is this vest's and that the cables are in order; maps are unreliable.")
     elif "limbs" in kinds:
         title = "limb cables reversed"
-        if not any(label_key(label) in ("x", "vx", "frankx", "frank_x") for label in info.labels):
-            withholds = (Finding.AVERAGE,)  # its X, Y and Z are made from the limb leads
+    has_own_xyz = any(label_key(label) in ("x", "vx", "frankx", "frank_x") for label in info.labels)
+    if kinds & {"layout", "limbs"} and not has_own_xyz:  # X, Y and Z are then made from the leads in doubt
+        withholds += (Finding.BEAT_FIGURES, Finding.AVERAGE)
     steps = [text for fault in faults for text in fault.steps]
     repair = as_options([*steps_in_force, *steps]) if steps else ""
     if steps:

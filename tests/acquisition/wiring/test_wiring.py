@@ -6,6 +6,7 @@ import pytest
 from acquisition.files.lead_states import LeadStates
 from acquisition.wiring.check import qrs_wave_uv
 from acquisition.wiring.electrodes import Electrodes
+from acquisition.wiring.faults import Miswiring, as_doubts
 from acquisition.wiring.limbs import Limbs
 from benchmarks.heart_models import Body, stream_of
 from hardware_sim.subject import Subject, SubjectSettings
@@ -66,6 +67,13 @@ def test_the_layout_of_another_vest_is_doubted_and_no_lead_is_blamed(person):
     info, qrs_uv = person
     (fault,) = faults_of(info, np.random.default_rng(0).permutation(qrs_uv))
     assert (fault.kind, fault.rows) == ("layout", ())
+
+
+@pytest.mark.parametrize("kind", ["layout", "limbs"])
+@pytest.mark.parametrize(("label", "withheld"), [("E1", {Finding.BEAT_FIGURES, Finding.AVERAGE}), ("VX", set())])
+def test_no_criteria_are_taken_from_an_x_y_and_z_made_of_misplaced_leads(kind, label, withheld):
+    (doubt,) = as_doubts(StreamInfo("test", 1000, (Channel(label),)), [Miswiring(kind, (), "a cause")], [])
+    assert set(doubt.withholds) - {Finding.SITE, Finding.HEART} == withheld
 
 
 @pytest.mark.parametrize("axes", ["ALS", "LPS", "RAS", "LSA", "PRS"])
