@@ -187,7 +187,7 @@ def _status_line(collector: "Collector") -> str:
             parts.append("RECORDING ALARM")
         elif status.recorder.recording:
             parts.append("recording")
-        if not status.link.connected:
+        if status.link.message:
             parts.append(status.link.message)
     parts += [f"ALARM: {each.alarm}" for each in (collector.acquisition, collector.processing) if each and each.alarm]
     lines = [" | ".join([*parts, *(f"DOUBT: {doubt.title}" for doubt in collector.doubts)])]

@@ -37,9 +37,15 @@ def _beat_name(beat: Seen) -> str:
     return f"Beat {beat.index} · {clock_text(beat.time_s)} · {beat.kind.value} · {verdict}"
 
 
-def _account(cycle: Cycle | Average, result: BeatResult | None) -> str:
+def _has_ended(cycle: Cycle | Average, findings: Findings) -> bool:
+    """An average stays in view after a reset or a change of shape, until there is a new one."""
+    return isinstance(cycle, Average) and cycle.family not in findings.averages.by_family
+
+
+def _account(cycle: Cycle | Average, result: BeatResult | None, findings: Findings) -> str:
     if isinstance(cycle, Average):
-        return f"Family {cycle.family}: {cycle.n_beats} beats, up to beat {cycle.index}"
+        ended = ". This average has ended" * _has_ended(cycle, findings)
+        return f"Family {cycle.family}: {cycle.n_beats} beats, up to beat {cycle.index}{ended}"
     if result is None:
         return f"Beat {cycle.index}: no late-potential result"
     late = result.late
@@ -140,7 +146,7 @@ class BeatView(View):
             self._cursor_map.show(
                 Field("cursor", values_uv, "µV", cycle.good, Colouring.COMPRESSED, self._reach_uv, note)
             )
-        account = _account(cycle, self._result)
+        account = _account(cycle, self._result, findings)
         return shown | {"beat-account": {"text": account, "title": account}}
 
     def _controls(self, findings: Findings, beats: list[Seen]) -> Shown:
@@ -150,11 +156,12 @@ class BeatView(View):
         options |= {f"beat:{beat.index}": _beat_name(beat) for beat in reversed(beats)}
         options.setdefault(self.choices.beat, self.choices.beat.replace(":", " ").capitalize())
         cycle = self._cycle
+        is_other_average = isinstance(cycle, Average) and (cycle.family != 0 or _has_ended(cycle, findings))
         return {
             "beat-choice": {"options": list(options.items()), "value": self.choices.beat},
             "span": {"value": self.choices.span},
             "beat-map": {"options": list(MAP_CHOICES.items()), "value": self.choices.beat_map},
-            "reference": {"disabled": cycle is None or (isinstance(cycle, Average) and cycle.family != 0)},
+            "reference": {"disabled": cycle is None or is_other_average},
         }
 
     def _draw_cycle(self, findings: Findings, cycle: Cycle | Average, span_ms: Span) -> None:

@@ -52,10 +52,13 @@ def _node_alarms(feed: Feed) -> list[str]:
 
 
 def _alarm(feed: Feed) -> dict[str, str]:
-    failure = "" if feed.acquisition is None else feed.acquisition.recorder.alarm
-    alarms = [f"Recording failed: {failure}"] if failure else []
+    status, alarms = feed.acquisition, []
+    if status is not None and (recorder := status.recorder).alarm:
+        alarms.append(f"{'Still recording.' if recorder.recording else 'Recording failed:'} {recorder.alarm}")
     alarms += _node_alarms(feed)
     tone = "alarm" if alarms else ""
+    if status is not None and status.link.message and not _staleness(feed):  # or else the banner has it
+        alarms.append(status.link.message)
     report = None if feed.history is None else feed.history.findings.leads
     if report is not None and report.uncounted and feed.silence_s(Samples) < STALE_S:
         alarms.append(f"Cannot count beats ({report.uncounted})")
@@ -166,10 +169,11 @@ def _latency(feed: Feed, history: History) -> Shown:
 
 def _recorder(status: AcquisitionStatus, rate_hz: float) -> Shown:
     recorder = status.recorder
-    if recorder.alarm:
+    if recorder.recording:
+        value, detail = f"● {clock_text(recorder.n_samples / rate_hz)}", recorder.alarm or PurePath(recorder.path).name
+        shown = tile("recorder", value, detail, "alarm" if recorder.alarm else "on")
+    elif recorder.alarm:
         shown = tile("recorder", "Failed", recorder.alarm, "alarm")
-    elif recorder.recording:
-        shown = tile("recorder", f"● {clock_text(recorder.n_samples / rate_hz)}", PurePath(recorder.path).name, "on")
     else:
         shown = tile("recorder", "Off", "not recording")
     return shown | {

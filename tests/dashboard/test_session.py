@@ -277,3 +277,26 @@ def test_a_beat_without_one_does_not_speak_for_an_average_that_has_one(tab, mapp
     tab.tick()
     assert tab.shown["averaged-value"]["text"] == "No verdict"
     assert tab.shown["averages"]["text"].startswith("Borderline · 168 beats")
+
+
+def test_what_a_device_warns_of_is_shown_while_its_samples_come(tab, mapped_frames):
+    tab.give(*mapped_frames, AcquisitionStatus(0, 0, 0, False, LinkHealth(message="CMS is out."), RecorderStatus()))
+    tab.tick()
+    assert tab.shown["alarm"] == {"text": "CMS is out.", "tone": ""}
+
+
+def test_a_recording_that_goes_on_after_a_slow_disk_is_not_called_failed(tab, mapped_frames):
+    recorder = RecorderStatus(True, "recording.bdf", 61_000, "The disk fell behind.")
+    tab.give(*mapped_frames, AcquisitionStatus(0, 0, 0, False, LinkHealth(), recorder))
+    tab.tick()
+    assert tab.shown["alarm"] == {"text": "Still recording. The disk fell behind.", "tone": "alarm"}
+    assert (tab.shown["recorder-value"]["text"], tab.shown["recorder"]["tone"]) == ("● 1:01", "alarm")
+
+
+def test_the_beat_view_does_not_offer_an_ended_average_as_the_running_one(tab, mapped_frames):
+    tab.give(*mapped_frames)
+    tab.ask("view", "beat")
+    assert "ended" not in tab.shown["beat-account"]["text"]
+    tab.give(Marker(11_000, MarkerKind.RESET_AVERAGE))
+    tab.tick()
+    assert "has ended" in tab.shown["beat-account"]["text"] and tab.shown["reference"]["disabled"]

@@ -14,7 +14,7 @@ class LinkHealth:
     Parameters
     ----------
     connected, message
-        Whether samples come, and why not.
+        Whether samples come; why not, or what is wrong with them.
     corrupt_frames, discarded_bytes, reconnects
         How many so far.
     """
@@ -28,7 +28,7 @@ class LinkHealth:
 
 @dataclass(frozen=True)
 class RecorderStatus:
-    """``n_samples`` counts what has reached the file. ``alarm`` says why recording failed; empty when it has not."""
+    """``n_samples`` counts what has reached the file. ``alarm`` says why recording failed or is held up."""
 
     recording: bool = False
     path: str = ""
