@@ -6,6 +6,7 @@ from dashboard.figures.maps import Colouring, Field
 from dashboard.figures.panel import peak, required
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.errors import UnavailableError
+from torsomap_core.frames.beats import BeatKind
 from torsomap_core.frames.components import Components
 from torsomap_core.frames.heart import HeartResult
 from torsomap_core.frames.maps import CycleMaps
@@ -100,10 +101,15 @@ def skin_field(heart: HeartResult, column: int, note: str) -> Field:
     return Field("skin", values_mv, "mV", colouring=Colouring.COMPRESSED, reach=reach_mv, note=note)
 
 
+def _late_note(heart: HeartResult) -> str:
+    """An average is mapped with the late potential of one of its beats, which is not the one that it is numbered by."""
+    return "" if heart.n_averaged else f"beat {heart.index}"
+
+
 def skin_late_field(heart: HeartResult | None) -> Field:
     if heart is None or heart.late_skin_uv is None:
         raise UnavailableError(NO_LATE_BEAT)
-    return Field("late_map", heart.late_skin_uv, "µV", note=f"beat {heart.index}")
+    return Field("late_map", heart.late_skin_uv, "µV", note=_late_note(heart))
 
 
 def region_account(heart: HeartResult | None) -> str:
@@ -116,10 +122,12 @@ def region_account(heart: HeartResult | None) -> str:
 def heart_late_field(heart: HeartResult | None) -> Field:
     if heart is None or heart.late_map_uv is None:
         raise UnavailableError(NO_LATE_BEAT)
-    return Field("heart_late", heart.late_map_uv, "µV", note=f"beat {heart.index}")
+    return Field("heart_late", heart.late_map_uv, "µV", note=_late_note(heart))
 
 
 def heart_account(heart: HeartResult) -> str:
-    """How the heart's potentials were found, and how much of the skin's they leave unexplained."""
+    """What was mapped on the heart, from how many leads, and how much of their signal is left unexplained."""
+    kind = "" if heart.kind in (None, BeatKind.NORMAL) else f" ({heart.kind})"
+    mapped = f"Average of {heart.n_averaged} beats" if heart.n_averaged > 1 else f"Beat {heart.index}{kind}"
     misfit = "" if heart.misfit is None else f", leaving {100 * heart.misfit:.0f} % of their signal unexplained"
-    return f"estimated from {heart.n_leads or 'the'} leads{misfit}"
+    return f"{mapped}: estimated from {heart.n_leads or 'the'} leads{misfit}"

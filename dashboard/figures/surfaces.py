@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
+import contourpy
 import numpy as np
 
 from torsomap_core.arrays import Flags, Floats, Integers
@@ -80,10 +81,21 @@ def heart_surface(geometry: HeartGeometry, n_pixels: int = HEART_PIXELS) -> Surf
 
 
 def ventricles_of(surface: Surface, geometry: HeartGeometry) -> Surface:
-    """A heart's surface, blank over the atria, which have no part in a QRS or a T wave."""
+    """A heart's surface, only outlined over the atria, which have no part in a QRS or a T wave."""
     below_mm = geometry.below_atria_mm(geometry.heart.points_mm)
-    shown = surface.image(below_mm, np.isfinite(below_mm)) > 0
-    return replace(surface, image=lambda values, good: np.where(shown, surface.image(values, good), np.nan))
+    seen_mm = surface.image(below_mm, np.isfinite(below_mm))
+    return replace(
+        surface,
+        image=lambda values, good: np.where(seen_mm > 0, surface.image(values, good), np.nan),
+        outlines=_outlines(surface, np.isfinite(seen_mm)),
+    )
+
+
+def _outlines(surface: Surface, inside: Flags) -> tuple[Floats, ...]:
+    """The ``(n, 2)`` edges of a picture's parts."""
+    spans = zip((surface.x, surface.y), inside.shape[::-1], strict=True)
+    xs, ys = (np.linspace(*span, 2 * n_pixels + 1)[1::2] for span, n_pixels in spans)
+    return tuple(map(np.asarray, contourpy.contour_generator(xs, ys, inside.astype(float)).lines(0.5)))
 
 
 def _rasterise(points: Floats, faces: Integers, n_pixels: int) -> tuple[Integers, Floats]:

@@ -126,7 +126,7 @@ class HeartView(View):
         n_patterns = 1 if observability is None else observability.heart_patterns.shape[1]
         n_skipped = 0 if findings.processing is None else findings.processing.heavy_skipped_beats
         parts = [
-            "" if heart is None else f"Beat {heart.index}: {fields.heart_account(heart)}",
+            "" if heart is None else fields.heart_account(heart),
             f"{n_skipped} beats passed over" if n_skipped else "",
         ]
         account = " · ".join(filter(None, parts))

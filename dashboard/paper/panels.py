@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -145,9 +144,11 @@ class ReportPanels:
             if heart.recovery_ms is not None:
                 with self._card("recovery", SurfaceMap(display, ventricles)) as recovery:
                     recovery.show(fields.recovery_field(heart))
-            if heart.late_map_uv is not None:
+            # The last beat of a live run may lack a late potential that recurs; one that does not recur may be chance.
+            late_heart = findings.late_heart if findings.recurrences and findings.recurrences.potentials else heart
+            if late_heart is not None and late_heart.late_map_uv is not None:
                 with self._card("heart_late", SurfaceMap(display, surface)) as late:
-                    late.show(replace(fields.heart_late_field(heart), note=""))
+                    late.show(fields.heart_late_field(late_heart))
         if findings.observability is not None:
             with self._card("observability", ObservabilitySpectrum(display)) as spectrum:
                 spectrum.show(findings.observability)

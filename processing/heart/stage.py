@@ -78,6 +78,8 @@ class HeartAnalysis:
             skin_uv=np.where(leads[:, None], qrs_uv, np.nan).astype(np.float32),
             recovery_ms=recovery_ms,
             recovery_beats=0 if recovery_ms is None else whole.n_beats if isinstance(whole, Average) else 1,
+            n_averaged=beat.n_beats if isinstance(beat, Average) else 0,
+            kind=beat.kind if isinstance(beat, Beat) else None,
         )
         if late is None or late.verdict is not Verdict.PRESENT:
             return result

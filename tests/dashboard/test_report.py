@@ -1,14 +1,18 @@
 import pickle
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from dashboard.figures.surfaces import heart_surface, ventricles_of
 from dashboard.report import Report
 from dashboard.state.record import Record
 from torsomap.results.summary import Summary
 from torsomap_core.errors import InputError
-from torsomap_core.frames.beats import Average, Beat, LeadReport, LeadState
+from torsomap_core.frames.beats import Average, Beat, BeatKind, LeadReport, LeadState
+from torsomap_core.frames.heart import HeartGeometry, HeartResult
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
+from torsomap_core.frames.recurrence import Recurrences
 from torsomap_core.frames.stream import Marker, MarkerKind
 from torsomap_core.settings.settings import Settings
 
@@ -151,3 +155,34 @@ def test_an_anonymous_report_keeps_the_markers_times_but_not_the_users_words(map
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ["Smith" not in page, "Jones" not in page] == [anonymous] * 2
     assert "trigger 17" in page and page.count("<td>1.23") == 3
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"), [({"kind": BeatKind.ECTOPIC}, "Beat 99 (ectopic): "), ({"n_averaged": 68}, "Average of 68 ")]
+)
+def test_the_heart_section_says_what_was_mapped(mapped_frames, tmp_path, changes, words):
+    heart = next(frame for frame in mapped_frames if isinstance(frame, HeartResult))
+    assert (heart.kind, heart.n_averaged) == (BeatKind.NORMAL, 0)
+    write([*mapped_frames, replace(heart, index=99, **changes)], tmp_path / "report.html")
+    assert words in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("recurs", [True, False])
+def test_a_recurring_late_potential_is_mapped_though_the_last_beat_lacks_it(mapped_frames, tmp_path, recurs):
+    heart = next(frame for frame in mapped_frames if isinstance(frame, HeartResult))
+    frames = [frame for frame in mapped_frames if recurs or not isinstance(frame, Recurrences)]
+    write([*frames, replace(heart, index=99, late_map_uv=None)], tmp_path / "report.html")
+    assert ('id="heart_late-card"' in (tmp_path / "report.html").read_text(encoding="utf-8")) == recurs
+
+
+def test_a_map_of_times_outlines_the_atria_that_it_leaves_bare(mapped_frames):
+    from matplotlib.path import Path
+
+    geometry = next(frame for frame in mapped_frames if isinstance(frame, HeartGeometry))
+    surface = ventricles_of(heart_surface(geometry), geometry)
+    ones = np.ones(len(geometry.heart.points_mm))
+    image = surface.image(ones, ones > 0)
+    for name, is_timed in (("LA", False), ("RV", True)):
+        x, y = surface.landmarks[name]
+        assert np.isfinite(image[int((y + 1) / 2 * len(image)), int(x / 4 * image.shape[1])]) == is_timed
+        assert any(Path(line).contains_point((x, y)) for line in surface.outlines)

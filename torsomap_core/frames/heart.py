@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from torsomap_core.arrays import Floats
+from torsomap_core.frames.beats import BeatKind
 from torsomap_core.geometry.mesh import Mesh
 
 
@@ -110,6 +111,8 @@ class HeartResult:
         ``(n_nodes,)``, from the QRS onset, of the T wave of that many like beats; None without a T wave to map.
     late_site_mm, late_radius_mm
         The late potential's ``(3,)`` site, and the radius within which it is known.
+    n_averaged, kind
+        The beats in the average that was mapped, 0 for a single beat; and that beat's kind, if known.
     """
 
     index: int
@@ -129,3 +132,5 @@ class HeartResult:
     late_skin_uv: Floats | None = None
     late_site_mm: Floats | None = None
     late_radius_mm: float | None = None
+    n_averaged: int = 0
+    kind: BeatKind | None = None
