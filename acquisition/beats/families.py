@@ -11,6 +11,7 @@ from acquisition.beats.qrs_limits import qrs_limits
 from acquisition.beats.shape import CENTRE, STEP_MS, correlations, recentred
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import MAX_FAMILIES
+from torsomap_core.peaks import peak_shift
 
 JOIN_CORRELATION = 0.85
 FORCED_CORRELATION = 0.5  # enough for a beat that is damaged
@@ -136,6 +137,6 @@ def _compare(family: Family, stretch: Floats, shared: Flags) -> Match:
     scores, gains = correlations(template, stretch)
     at = 1 + int(scores[1:-1].argmax())
     before, peak, after = scores[at - 1 : at + 2].tolist()
-    fraction = (after - before) / (2 * (2 * peak - before - after)) if peak > max(before, after) else 0.0
+    fraction = peak_shift(before, peak, after)
     correlation = min(peak + (after - before) * fraction / 4, 1.0)
     return Match(family, at + fraction - _MAX_LAG, correlation, float(gains[at]))

@@ -12,6 +12,7 @@ from acquisition.conditioning.sums import fast_length, group_sum
 from torsomap_core.arrays import Flags, Floats, Integers
 from torsomap_core.frames.doubts import Doubt, DoubtKind
 from torsomap_core.frames.stream import StreamInfo
+from torsomap_core.peaks import peak_shift
 
 BAND_HZ = (11, 260)  # lower lines are tremor or the heart's own; higher ones lie over the late-potential band
 LEAST_UV, GONE_UV = 8, 2  # peak, as an RMS over the leads; a weaker line is left as noise
@@ -117,8 +118,7 @@ class Lines:
         for at in first + np.flatnonzero(amplitudes_uv[first - 1 : stop - 1] > LEAST_UV):
             beside = max(power[at - far : at - near].max(), power[at + near + 1 : at + far + 1].max())
             if power[at] == power[at - near : at + near + 1].max() and power[at] > PROMINENCE * beside:
-                below, peak, above = np.log(power[at - 1 : at + 2])
-                found_hz = float(at + (above - below) / (2 * (2 * peak - below - above))) * bin_hz
+                found_hz = float(at + peak_shift(*np.log(power[at - 1 : at + 2]))) * bin_hz
                 if not _is_mains(found_hz) and not any(_is_harmonic(found_hz, line.found_hz) for line in self._lines):
                     return float(found_hz)
         return None

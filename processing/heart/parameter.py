@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from torsomap_core.arrays import Floats
+from torsomap_core.peaks import peak_shift
 
 _LOG_LAMBDAS = np.linspace(-5, 0, 41)
 _DECAYS = np.linspace(1, 2, 6)[:, None, None]  # never under 1: a slower fall would pass model error off as detail
@@ -38,8 +39,7 @@ class LambdaRule:
         best = int(np.argmin(costs))
         if best in (0, len(costs) - 1):
             return float(10 ** _LOG_LAMBDAS[best])
-        before, at, after = costs[best - 1 : best + 2]
-        vertex = best + (before - after) / (2 * (before - 2 * at + after))
+        vertex = best + peak_shift(*-costs[best - 1 : best + 2])
         return float(10 ** np.interp(vertex, np.arange(len(costs)), _LOG_LAMBDAS))
 
 

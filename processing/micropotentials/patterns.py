@@ -11,6 +11,7 @@ from processing.micropotentials.denoising import signal_to_noise
 from processing.micropotentials.grouping import Split, is_added
 from processing.micropotentials.usual_beat import Residuals, UsualBeat
 from torsomap_core.arrays import Flags, Floats, Integers
+from torsomap_core.peaks import peak_shift
 
 LEAST_GAIN = 0.6  # a beat that holds less of a pattern is nearer to having none
 _REACH_MS = 32  # how much earlier or later than in the other beats it may come
@@ -58,10 +59,7 @@ class Pattern:
         gains, z = self._search(residuals, beats)
         rows, at = np.arange(len(beats)), 1 + z[:, 1:-1].argmax(axis=1)
         before, peak, after = (z[rows, at + step].astype(float) for step in (-1, 0, 1))
-        fractions = np.zeros(len(beats))
-        np.divide(
-            after - before, 2 * (2 * peak - before - after), out=fractions, where=peak > np.maximum(before, after)
-        )
+        fractions = np.array(list(map(peak_shift, before.tolist(), peak.tolist(), after.tolist())))
         firsts, gains = self.first - self._reach + at + fractions, gains[rows, at]
         spreads = np.maximum(self._spread[at], self._misfits(residuals, beats, firsts, gains))
         return list(map(Match, firsts.tolist(), gains.tolist(), (peak / spreads).tolist()))
