@@ -53,7 +53,7 @@ def test_the_latest_verdict_stands_a_restart_loses_nothing_and_a_false_start_is_
         (20, replace(TAIL, first_s=80), ABSENT, None, "began after"),
         (95, replace(TAIL, pattern=LatePattern.STEADY), ABSENT, None, "does not meet the criteria"),
         (95, None, WIDE, None, "do not apply to a wide QRS."),
-        (95, None, replace(WIDE, reason="too noisy: 0.9 uV, and the criteria need 0.7 uV"), None, ": too noisy."),
+        (95, None, replace(WIDE, reason="too noisy: 0.9 uV, over the criteria's 0.7 uV"), None, ": too noisy."),
         (95, None, PRESENT, Verdict.ABSENT, "not this one"),
         (95, None, PRESENT, Verdict.PRESENT, ""),
         (4, None, ABSENT, Verdict.ABSENT, ""),
