@@ -6,7 +6,18 @@ python -m benchmarks.late_forms [PART ...] [--bodies ...] [--seeds N] [--first-s
 import numpy as np
 
 from benchmarks.late_patients import headers
-from benchmarks.late_runs import Run, analyse, clinical, condition, run_parts, share
+from benchmarks.late_runs import (
+    REACH_HEAD,
+    WARM_UP_S,
+    Run,
+    analyse,
+    clinical,
+    clinical_tool,
+    condition,
+    reach_cells,
+    run_parts,
+    share,
+)
 from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import DATA
 from torsomap_core.arrays import Floats
@@ -25,10 +36,10 @@ _HEAD = "`present` with", "`present` without", "Named by its form", "Pattern nam
 Scored = tuple[Run, Floats]
 
 
-def run(source: str, seed: int, **options: str) -> Scored:
-    """Every beat is scored, the first ones too."""
+def run(source: str, seed: int, warm_up_s: float = 0, **options: str | float) -> Scored:
+    """By default every beat is scored, the first ones too."""
     signal = clinical(DATA / source, seed, **options)
-    found, truth = analyse(signal.info, condition(signal.info, signal.potentials_uv)).against(signal.truth, warm_up_s=0)
+    found, truth = analyse(signal.info, condition(signal.info, signal.potentials_uv)).against(signal.truth, warm_up_s)
     return found.without_beats(), truth
 
 
@@ -89,6 +100,21 @@ def bodies(names: list[str], seeds: range) -> None:
         print_row(body, *delays, *_site_cells([one for key, runs in done.items() if key[0] == body for one in runs]))
 
 
+def reach(names: list[str], seeds: range) -> None:
+    """A late potential of the size that beats without one say would have shown."""
+    print_head("On", *REACH_HEAD)
+    groups = {"healthy records": list(enumerate(map(str, headers(healthy=True)), seeds.start))}
+    groups |= {body: [(seed, f"bodies/{body}") for seed in seeds] for body in names}
+    for name, sources in groups.items():
+        plains = [run(source, seed, late_uv=0)[0] for seed, source in sources]
+        for form in ("short", "early", "inside"):
+            cases = []
+            for (seed, source), plain in zip(sources, plains, strict=True):
+                size_uv = plain.stated_uv(*clinical_tool()["FORMS"][form][:2])
+                cases.append((size_uv, *run(source, seed, WARM_UP_S, form=form, late_uv=size_uv)))
+            print_row(name, form, *reach_cells(cases))
+
+
 def _delay_errors_ms(runs: list[Scored]) -> Floats:
     """Each beat's end, counted from that of the beats with no delay."""
     errors_ms = []
@@ -115,4 +141,4 @@ def _site_cells(runs: list[Scored]) -> list[str]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, grafted, bodies, n_seeds=4)
+    run_parts(__doc__, grafted, bodies, reach, n_seeds=4)

@@ -1,6 +1,6 @@
 """Late potentials in real people. It needs only the PTB records and this project.
 
-python -m benchmarks.late_patients [verdicts] [figures] [grafts]
+python -m benchmarks.late_patients [verdicts] [figures] [grafts] [reach]
 """
 
 import argparse
@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.late_grafts import FORMS, graft
-from benchmarks.late_runs import Run, analyse, condition, read_record, share
+from benchmarks.late_runs import REACH_HEAD, Run, analyse, condition, reach_cells, read_record, share
 from benchmarks.markdown import print_head, print_row
 from benchmarks.shared_data import record_headers
 from processing.maps.derived import DerivedLeads
@@ -129,8 +129,21 @@ def grafts() -> None:
         print_row(form, share(hits), share(false_alarms), share(named), f"{np.median(growths_ms):.0f}")
 
 
+def reach() -> None:
+    """Each healthy record gets a graft of the size that its beats say would have shown."""
+    print_head(*REACH_HEAD)
+    for form in ("after", "short tail", "inside"):
+        cases, (start_ms, stop_ms, _) = [], FORMS[form]
+        for seed, header in enumerate(headers(healthy=True)):
+            (info, potentials_uv), plain = read_record(header), as_recorded(header)[1]
+            size_uv = plain.stated_uv(start_ms, stop_ms - start_ms)
+            grafted_uv, truth = graft(info, potentials_uv, plain, form, size_uv, 100 + seed)
+            cases.append((size_uv, *analyse(info, condition(info, grafted_uv)).against(truth)))
+        print_row(form, *reach_cells(cases))
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (verdicts, figures, grafts)}
+    parts = {part.__name__: part for part in (verdicts, figures, grafts, reach)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     for name in parser.parse_args().parts:

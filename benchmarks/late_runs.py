@@ -17,6 +17,7 @@ from acquisition.files.opening import open_recording
 from acquisition.pipeline import Conditioner
 from benchmarks.shared_data import DATA, SHARED
 from processing.micropotentials.stage import Micropotentials
+from processing.micropotentials.windows import WINDOW_MS
 from torsomap_core.arrays import Flags, Floats
 from torsomap_core.frames.beats import Beat
 from torsomap_core.frames.micropotentials import BeatResult, LateForm, Verdict
@@ -28,6 +29,7 @@ from torsomap_core.settings.micropotentials import MicropotentialSettings
 from torsomap_core.settings.source import SourceSettings
 
 WARM_UP_S = 15
+REACH_HEAD = "Form", "Stated, uV", "`present` with", "`absent` with", "`absent` in the worst recording"
 _BLOCK_SAMPLES = 4096
 
 
@@ -52,6 +54,16 @@ class Run:
         """``(n_beats, 6)``: filtered QRS, LAS40, RMS40, and the uncertainty of each."""
         names = "fqrs_ms", "las40_ms", "rms40_uv", "fqrs_sd_ms", "las40_sd_ms", "rms40_sd_uv"
         return np.array([[getattr(result.figures, name, np.nan) for name in names] for result in self.results])
+
+    def stated_uv(self, start_ms: float, length_ms: float) -> float:
+        """The median size that ``absent`` beats rule out, for activity that starts so long after the QRS offset."""
+        absent = [result.late for result in self.results if result.late.verdict is Verdict.ABSENT]
+        if start_ms > 0:
+            sizes_uv = np.array([late.detectable_uv for late in absent]) * np.sqrt(WINDOW_MS / length_ms)
+        else:
+            inside = start_ms + length_ms < 0
+            sizes_uv = [late.detectable_inside_uv if inside else late.detectable_tail_uv for late in absent]
+        return float(np.nanmedian(np.array(sizes_uv, dtype=float)))
 
     def named(self, form: LateForm) -> Flags:
         return np.array([result.late.form is form for result in self.results])
@@ -148,3 +160,12 @@ def run_parts(description: str, *functions: Callable[[list[str], range], None], 
 def share(flags: list[Flags]) -> str:
     joined = np.concatenate(flags)
     return f"{joined.mean():.1%} ({joined.sum()} of {len(joined)})".replace("%", " %") if len(joined) else "-"
+
+
+def reach_cells(cases: list[tuple[float, Run, Floats]]) -> list[str]:
+    """Of each recording's stated size, and its run and truth with a late potential of that size."""
+    present, absent = (
+        [run.calls(call)[truth[:, 2] > 0] for _, run, truth in cases] for call in (Verdict.PRESENT, Verdict.ABSENT)
+    )
+    size_uv = np.median([size_uv for size_uv, *_ in cases])
+    return [f"{size_uv:.1f}", share(present), share(absent), share([max(absent, key=np.mean)])]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from processing.micropotentials.verdict import nothing_after
 from torsomap_core.frames.micropotentials import BeatResult, Verdict
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 
@@ -25,6 +26,6 @@ def allow_for_low_pass(result: BeatResult, low_pass_hz: float | None, settings: 
         reason = f"behind the low-pass, only {smallest_uv:.0f} uV or more would have shown"
         late = replace(late, verdict=Verdict.INDETERMINATE, reason=reason)
     elif late.verdict is Verdict.ABSENT:
-        reason = f"nothing of {smallest_uv:.1f} uV after the QRS; a steady tail cannot be judged behind the low-pass"
+        reason = f"{nothing_after(smallest_uv)}; a steady tail cannot be judged behind the low-pass"
         late = replace(late, reason=reason)
     return replace(result, late=late)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from processing.micropotentials.verdict import nothing_after
 from torsomap_core.doubts import withholding
 from torsomap_core.frames.doubts import Doubt, Finding
 from torsomap_core.frames.micropotentials import BeatResult, LatePotential, Verdict
@@ -26,7 +27,7 @@ def withhold_from_beat(result: BeatResult, doubts: tuple[Doubt, ...]) -> BeatRes
     if withholding(doubts, Finding.BEAT_ABSENT):
         late = replace(late, detectable_uv=None, detectable_tail_uv=None, detectable_inside_uv=None)
     elif spoilt_figures and late.verdict is Verdict.ABSENT and late.detectable_uv:
-        seen = f"nothing of {late.detectable_uv:.1f} uV after the QRS"
+        seen = nothing_after(late.detectable_uv)
         late = replace(late, reason=f"{seen}; a steady tail cannot be judged ({spoilt_figures.title})")
     if doubt:
         late = LatePotential(Verdict.INDETERMINATE, _reason(doubt), noise_uv=late.noise_uv)

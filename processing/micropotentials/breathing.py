@@ -3,12 +3,21 @@
 import numpy as np
 
 from processing.micropotentials.evidence import unit
+from processing.micropotentials.recent_beats import Axis
 from processing.subspace.gram import leading_eigenvectors
 from torsomap_core.arrays import Flags, Floats
 
 _N_COURSES = 2  # a breath has a depth and a direction
 # In real hearts, breathing explains 60 % or more of a change that it causes. Chance explains about 2 in n of any.
 _EXPLAINED_SHARE, _CHANCE_BEATS = 0.35, 3
+
+_START_MS = 20, 36  # the least and the most of the QRS that is read: enough to show the breath
+_LATE_PART_MS = 55  # before the QRS offset, where a late potential may begin
+
+
+def start_columns(axis: Axis) -> int:
+    """How much of this QRS is read. A narrow one has less before its late part."""
+    return axis.columns(float(np.clip(axis.ms(axis.offset - axis.nominal_onset) - _LATE_PART_MS, *_START_MS)))
 
 
 class Breathing:
@@ -21,6 +30,13 @@ class Breathing:
         slope = unit(np.gradient(mean, axis=1).ravel())
         changes -= np.outer(changes @ slope, slope)
         self._courses = leading_eigenvectors(changes @ changes.T, _N_COURSES)[1]
+
+    def removed_from(self, grams: Floats, among: Flags) -> Floats:
+        """``(..., n, n)`` products between the beats ``among``, less what follows the breath."""
+        courses = self._courses[among]
+        basis = np.linalg.qr(courses - courses.mean(axis=0))[0]
+        removal = (np.eye(len(basis)) - basis @ basis.T).astype(grams.dtype)
+        return np.asarray(removal @ grams @ removal)
 
     def explains(self, carries: Flags, among: Flags) -> bool:
         """Whether the breath tells which of the beats ``among`` carry something."""

@@ -23,6 +23,7 @@ _FEWEST_EPISODES = 2  # inside the QRS, one run of like beats may be a change of
 _QRS_END_MS = 3  # activity that ends within this of the QRS offset has reached the end of the QRS
 _HARD_SOURCE_SHARE = 0.1  # the stated size is that of a source harder to see than all but this share
 _POWER_MARGIN = 2.6  # for waveforms at the bottom of the band, and shorter than the window
+_ALLOWANCES = 3  # until the beats that carry a departure are set apart, they widen the allowance that it must fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +89,7 @@ def smallest_departure_uv(usual: UsualBeat, residuals: Residuals, examples: Floa
     gain = max(float(gains[int(_HARD_SOURCE_SHARE * len(gains))]), 1e-12)
     n_dof = usual.axis.columns(WINDOW_MS) / usual.axis.per_dof
     # Where the heart's own variation is allowed for, a departure must first fill that allowance.
-    needed = _POWER_MARGIN * (usual.least_energy + n_dof * usual.shares @ (1 - trust))
+    needed = _POWER_MARGIN * (usual.least_energy + _ALLOWANCES * n_dof * usual.shares @ (1 - trust))
     return float(np.sqrt(needed * residuals.noise[0] / (n_dof * gain)))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.micropotentials import beat_figures
 from processing.micropotentials.beat_figures import Curve, to_curve
-from processing.micropotentials.breathing import Breathing
+from processing.micropotentials.breathing import Breathing, start_columns
 from processing.micropotentials.learned_map import LearnedMap
 from processing.micropotentials.patterns import Pattern
 from processing.micropotentials.recent_beats import HEAD_MS, RecentBeats, Segment
@@ -20,7 +20,6 @@ from torsomap_core.frames.micropotentials import QrsFigures
 FEWEST_BEATS = 5  # to judge a beat by the usual one; two serve as a prior for its figures
 _EAGER_BEATS = 16  # until then every beat changes the usual one enough to find it anew
 _STALE_BEATS = 24  # half of those kept
-_QRS_START_MS = 36  # before any late potential, and enough of the QRS to show the breath
 _SURPRISED_BEATS = 2  # after a departure that nothing explains, which may be the start of one
 
 
@@ -115,7 +114,7 @@ class Family:
         axis = segment.axis
         bodies = self._weights @ rows_uv[:, :-3, : axis.length]
         onset = axis.length + axis.columns(HEAD_MS)
-        breathing = Breathing(self._weights @ rows_uv[:, :-3, onset : onset + axis.columns(_QRS_START_MS)])
+        breathing = Breathing(self._weights @ rows_uv[:, :-3, onset : onset + start_columns(axis)])
         self.usual, plain, self.patterns = sort_beats(bodies, self.recent.ages, breathing, self._spatial.prior, axis)
         # Where many kept beats already fit no pattern, two more will hardly make one: wait for half as many again.
         n_unexplained = np.count_nonzero(~plain) - sum(len(pattern.members) for pattern in self.patterns)

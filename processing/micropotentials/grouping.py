@@ -1,5 +1,6 @@
 """Parts a family's beats into those that carry something more and those that do not, without being told which."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,15 @@ from processing.micropotentials.breathing import Breathing
 from processing.micropotentials.denoising import denoised
 from processing.micropotentials.usual_beat import WINDOW_MS, Residuals, UsualBeat
 from processing.subspace.gram import leading_eigenvectors
-from torsomap_core.arrays import Flags, Floats
+from torsomap_core.arrays import Flags, Floats, Integers
 
 FEWEST_IN_GROUP = 2  # in a group: what repeats shows in the products between its beats
 # Of the least departure that one beat shows by its energy alone: a known waveform shows at this share of it,
 _WEAKEST_SHARE = 0.4
 _WEAKEST_BEATS = 6  # and among so few beats chance alone parts two groups by nearly all of it
-_WINDOWS_TRIED = 3  # with the largest differences, which may be those of breathing; and the best one after the QRS
+_WINDOWS_TRIED = 3  # with the largest differences, which may be those of breathing
+_TRIED_AFTER_QRS = 2  # as well: the first of them may still hold the end of the QRS, and its breathing
+_FEWEST_FOR_BREATH = 12  # beats: about three breaths
 _APART_IN_QRS = 4.8  # breathing lingers at its two ends, which parts the beats by about 4 standard deviations
 _QRS_END_MS = 8  # from here on the QRS has too little power left for breathing to matter
 _FAINTEST_SOURCE = 0.25  # of the least departure: weaker components do not count as sources
@@ -67,13 +70,11 @@ def split(usual: UsualBeat, residuals: Residuals, among: Flags, breathing: Breat
     grams = blocks @ blocks.swapaxes(1, 2)
     # Without each beat's product with itself, noise adds nothing on average.
     grams = (grams[:-1] + grams[1:]) * (1 - np.eye(n_beats))
-    sizes = np.linalg.norm(grams * np.outer(weights, weights), axis=(1, 2))
 
     least_energy = usual.least_energy * max(_WEAKEST_SHARE, (_WEAKEST_BEATS / n_beats) ** 0.5)
     in_qrs = starts[:-1] + step < axis.offset - axis.columns(_QRS_END_MS)
-    order = np.argsort(-sizes)
-    for window in dict.fromkeys([*order[:_WINDOWS_TRIED], *order[~in_qrs[order]][:1]]):
-        upper = _distinct_groups(grams[window], weights, least_energy, _APART_IN_QRS if in_qrs[window] else 0)
+    for window, gram in _likeliest(grams, weights, in_qrs, among, breathing):
+        upper = _distinct_groups(gram, weights, least_energy, _APART_IN_QRS if in_qrs[window] else 0)
         if upper is None:
             continue
         in_upper = among.copy()
@@ -87,6 +88,24 @@ def split(usual: UsualBeat, residuals: Residuals, among: Flags, breathing: Breat
         simpler = among & ~in_upper if is_added(usual, base, extra, float(upper.mean())) else in_upper
         return Split(simpler, among & ~simpler, int(starts[window]) + step)
     return None
+
+
+def _likeliest(
+    grams: Floats, weights: Floats, in_qrs: Flags, among: Flags, breathing: Breathing
+) -> Iterator[tuple[int, Floats]]:
+    """The windows to try, each with its products. Those in the QRS come again without the breath, which may hide it."""
+
+    def ranked(products: Floats) -> Integers:
+        return np.argsort(-np.linalg.norm(products * np.outer(weights, weights), axis=(1, 2)))
+
+    order = ranked(grams)
+    for window in dict.fromkeys([*order[:_WINDOWS_TRIED], *order[~in_qrs[order]][:_TRIED_AFTER_QRS]]):
+        yield window, grams[window]
+    if len(weights) >= _FEWEST_FOR_BREATH:
+        windows = np.flatnonzero(in_qrs)
+        left = breathing.removed_from(grams[windows], among) * (1 - np.eye(len(weights)))
+        for at in ranked(left)[:_WINDOWS_TRIED]:
+            yield windows[at], left[at]
 
 
 def _distinct_groups(gram: Floats, weights: Floats, least_energy: float, least_apart: float) -> Flags | None:

@@ -19,6 +19,7 @@ _STRONG_SHARE = 0.1  # of the peak power: the main part of the QRS
 # In healthy people, what the fit leaves is at most about this share of the usual beat's local power,
 _VARYING_SHARE = 0.15
 _VARYING_OVER_TYPICAL = 3.0  # and this many times what it leaves in the main part of the QRS
+_WHOLE_OVER_EARLY = 1.5  # at most: a late potential, which spares the early QRS, must not raise its own allowance
 _DEPARTS_SD = 5.5  # steady noise passes this in some window of about 1 beat in 1,000
 _TINY = 1e-9
 
@@ -85,7 +86,9 @@ class UsualBeat:
         noise = self._noise(pooled[:, self.quiet])
         # A beat at the end of a deep breath differs more all through its QRS, and is allowed more everywhere.
         course = smoothed(pooled[:, self._strong], self.axis.columns(WINDOW_MS / 2))
-        own = _row_medians(course) / (self.shares @ self._varying + self.shares.sum() * noise)
+        early = _row_medians(course[:, : (course.shape[1] + 1) // 2])
+        own = np.minimum(_row_medians(course), _WHOLE_OVER_EARLY * early)
+        own /= self.shares @ self._varying + self.shares.sum() * noise
         varying = np.maximum(own, 1)[:, None] * (self._varying + noise[:, None]) - noise[:, None]
         # Variation far under the noise is mostly the error of its own estimate, and is not enlarged.
         varying *= 1 + (_VARYING_OVER_TYPICAL - 1) * varying / (varying + noise[:, None])

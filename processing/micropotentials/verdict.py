@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from processing.micropotentials.description import Activity
+from processing.micropotentials.windows import WINDOW_MS
 from torsomap_core.frames.micropotentials import LateForm, Verdict
 from torsomap_core.settings.micropotentials import MicropotentialSettings
 
@@ -69,6 +70,11 @@ def decide(
     return Verdict.ABSENT, _ruled_out(reach), after
 
 
+def nothing_after(size_uv: float) -> str:
+    """The size holds for a burst that fills a window. A shorter one needs as much energy, and so a greater size."""
+    return f"nothing of {size_uv:.1f} uV over {WINDOW_MS} ms after the QRS"
+
+
 def _objection(finding: Finding) -> str:
     amplitude_uv = finding.activity.amplitude_uv
     if amplitude_uv > _LARGEST_UV:
@@ -79,9 +85,9 @@ def _objection(finding: Finding) -> str:
 
 
 def _ruled_out(reach: Reach) -> str:
+    after = nothing_after(reach.after_uv)
     if reach.tail_uv is None or reach.inside_uv is None:
-        return f"nothing of {reach.after_uv:.1f} uV after the QRS; too few like beats to search within it"
+        return f"{after}; too few like beats to search within it"
     return (
-        f"nothing of {reach.after_uv:.1f} uV after the QRS, no change of {reach.tail_uv:.1f} uV at its end or "
-        f"{reach.inside_uv:.0f} uV inside it; {reach.steady}"
+        f"{after}, no change of {reach.tail_uv:.1f} uV at its end or {reach.inside_uv:.0f} uV inside it; {reach.steady}"
     )

@@ -116,6 +116,24 @@ def test_a_short_tail_grafted_on_a_real_person(shared_data):
     assert run.calls(Verdict.PRESENT)[truth[:, 2] == 0].mean() < 0.03
 
 
+@pytest.mark.parametrize(
+    ("record", "seed", "size_uv"),
+    [("s0402lre", 328, 27), ("s0303lre", 343, 42), ("s0311lre", 345, 43)],
+    ids=["under the breath", "in a narrow QRS", "as large as the heart's own variation"],
+)
+def test_activity_inside_a_real_qrs_is_not_taken_for_breathing(shared_data, record, seed, size_uv):
+    signal = clinical(shared_data / "ptbdb" / f"{record}.hea", seed, form="inside", late_uv=size_uv)
+    run, truth = analyse(signal.info, condition(signal.info, signal.potentials_uv)).against(signal.truth)
+    assert run.calls(Verdict.ABSENT)[truth[:, 2] > 0].mean() < 0.4
+    assert run.calls(Verdict.PRESENT)[truth[:, 2] == 0].mean() < 0.05
+
+
+def test_an_alternating_tail_beside_a_breathing_qrs_is_not_taken_for_a_steady_one(shared_data):
+    signal = clinical(shared_data / "ptbdb" / "s0299lre.hea", 101, form="tail", pattern="alternate")
+    run, truth = analyse(signal.info, condition(signal.info, signal.potentials_uv)).against(signal.truth)
+    assert run.calls(Verdict.PRESENT)[truth[:, 2] == 0].mean() < 0.05
+
+
 def test_deep_breathing_is_nothing_inside_the_qrs(shared_data):
     signal = clinical(shared_data / "ptbdb" / "s0031lre.hea", 0, pattern="none")
     assert analyse(signal.info, condition(signal.info, signal.potentials_uv)).named(LateForm.INSIDE).mean() < 0.02

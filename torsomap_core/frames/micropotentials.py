@@ -61,7 +61,7 @@ class LatePotential:
     noise_uv
         This beat's noise in the analysis band.
     detectable_uv
-        The smallest late potential that this beat could have shown after the QRS.
+        The smallest burst of 40 ms that this beat could have shown after the QRS. One of 10 ms needs twice the size.
     first_sample, waveform_uv
         Its course from that sample, scaled to the strongest lead.
     waveform_noise_uv
