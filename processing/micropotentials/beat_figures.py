@@ -88,8 +88,8 @@ def measure(
 ) -> QrsFigures | None:
     """From ``(3, n_columns)`` filtered leads, where a column is ``step`` samples; None if no QRS stands out.
 
-    The uncertainties come from measuring again: at a level raised by the noise, with the magnitude raised and lowered
-    by it, and with what was doubtful left in.
+    The uncertainties come from measuring again: with the level, and then the magnitude, raised and lowered by the
+    noise, and with what was doubtful left in.
     """
     axis, limits = segment.axis, CRITERIA[40]
     # The magnitude of an average holds its noise, and this one does not.
@@ -99,17 +99,27 @@ def measure(
     wobble_uv = np.minimum(noise_uv, 0.1 * magnitude_uv)  # where there is no signal, none is added
     onset = axis.columns(HEAD_MS)
     found = measure_filtered_qrs(
-        np.array([magnitude_uv, magnitude_uv, with_doubtful_uv, magnitude_uv + wobble_uv, magnitude_uv - wobble_uv]),
+        np.array(
+            [
+                magnitude_uv,
+                magnitude_uv,
+                magnitude_uv,
+                with_doubtful_uv,
+                magnitude_uv + wobble_uv,
+                magnitude_uv - wobble_uv,
+            ]
+        ),
         axis.rate_hz,
         onset,
         onset + (axis.offset - axis.onset) // 2,
-        floor_uv=floor_uv + np.array([[0], [raised_uv], [0], [0], [0]]),
+        floor_uv=floor_uv + np.array([[0], [raised_uv], [-min(raised_uv, floor_uv / 2)], [0], [0], [0]]),
     )
     values = np.array([found.fqrs_ms, found.las40_ms, found.rms40_uv]).T
     if np.isnan(values).any():
         return None
     changes = values[1:] - values[0]
     changes[:, 2] = np.log(values[1:, 2] / values[0, 2])  # RMS40 changes by factors, about a twentieth for each ms
+    changes = np.vstack([np.abs(changes[:2]).max(axis=0), changes[2:]])  # an end at the level may come or go
     unseen = changes[0] / np.sqrt(1 + n_prior)  # the end that lies under the noise of all beats so far
     spreads = np.linalg.norm(np.vstack([changes / 2, unseen, [_GRID_MS, _GRID_MS, _GRID_MS / 20]]), axis=0)
     spreads[2] *= values[0, 2]

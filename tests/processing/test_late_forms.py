@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.late_runs import analyse, clinical, condition
+from benchmarks.late_runs import analyse, clinical, condition, read_record
 from hardware_sim.subject import Subject, SubjectSettings
 from processing.micropotentials.behaviour import find_pattern, relate_to_rr
 from processing.micropotentials.site_names import name_site
@@ -132,6 +132,13 @@ def test_an_alternating_tail_beside_a_breathing_qrs_is_not_taken_for_a_steady_on
     signal = clinical(shared_data / "ptbdb" / "s0299lre.hea", 101, form="tail", pattern="alternate")
     run, truth = analyse(signal.info, condition(signal.info, signal.potentials_uv)).against(signal.truth)
     assert run.calls(Verdict.PRESENT)[truth[:, 2] == 0].mean() < 0.05
+
+
+def test_an_end_at_the_level_of_the_end_point_widens_the_uncertainty(shared_data):
+    info, potentials_uv = read_record(shared_data / "ptbdb" / "s0236lre.hea")
+    run = analyse(info, condition(info, potentials_uv))
+    rms40_uv, sd_uv = run.figures[:, [2, 5]].T
+    assert np.mean(np.abs(rms40_uv - run.saecg.rms40_uv) < 2 * sd_uv) > 0.6
 
 
 def test_deep_breathing_is_nothing_inside_the_qrs(shared_data):
