@@ -208,7 +208,8 @@ class SignalAverager:
         if total.n_beats < _FEWEST_BEATS:
             return Verdict.INDETERMINATE, f"too few beats: {total.n_beats} of at least {_FEWEST_BEATS}"
         if noise_uv > criteria.noise_uv:
-            return Verdict.INDETERMINATE, f"too noisy: {noise_uv:.3g} uV, over the criteria's {criteria.noise_uv} uV"
+            shown_uv = np.ceil(100 * noise_uv) / 100  # never equal to the limit
+            return Verdict.INDETERMINATE, f"too noisy: {shown_uv:.2f} uV, over the criteria's {criteria.noise_uv} uV"
         met = {
             f"filtered QRS over {criteria.fqrs_ms} ms": vector.fqrs_ms[0] > criteria.fqrs_ms,
             f"LAS40 over {criteria.las40_ms} ms": vector.las40_ms[0] > criteria.las40_ms,
