@@ -59,8 +59,10 @@ def load_calibration(path: Path) -> Calibration:
         if "settings" in values:
             values = values["settings"]["conditioning"]["calibration"]
         return validate(Calibration, dict(values), str(path))
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(f"{path} holds no calibration. Give the {FILE_NAME} that torsomap qualify writes.") from None
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        cause = f": line {error.lineno} is not valid JSON" if isinstance(error, json.JSONDecodeError) else ""
+        remedy = f"Give the {FILE_NAME} that torsomap qualify writes."
+        raise InputError(f"{path} holds no calibration{cause}. {remedy}") from None
 
 
 def warn_of_unused_calibration(recording: Path, given: Calibration | None) -> None:

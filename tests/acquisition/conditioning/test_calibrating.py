@@ -87,3 +87,9 @@ def test_a_bad_file_is_refused(tmp_path, change, cause):
     (tmp_path / "calibration.json").write_text(json.dumps(CALIBRATION.model_dump() | change))
     with pytest.raises(InputError, match=cause):
         load_calibration(tmp_path)
+
+
+def test_a_slip_in_an_edited_file_is_named_by_its_line(tmp_path):
+    (tmp_path / "calibration.json").write_text('{"rate_hz": 1000,\n"gains": [1, 1,]}')
+    with pytest.raises(InputError, match="line 2 is not valid JSON"):
+        load_calibration(tmp_path)
