@@ -60,7 +60,15 @@ def test_results_in_memory_have_events_a_repr_and_can_be_kept(results, tmp_path)
         results.save(tmp_path / "kept")
 
 
-def test_one_line_draws_a_beat_a_map_or_the_average(results):
+def test_an_average_of_leads_that_do_not_fit_their_layout_is_not_drawn(results):
+    pyplot.switch_backend("agg")
+    with pytest.raises(torsomap.TorsomapError, match="withheld: the leads do not fit the layout"):
+        results.plot_saecg()
+    assert not pyplot.get_fignums()
+
+
+def test_one_line_draws_a_beat_a_map_or_the_average(simulated):
+    results = torsomap.analyze(simulated[0])
     pyplot.switch_backend("agg")
     assert results.plot_beat(5).get_suptitle().startswith("Beat 5")
     assert results.plot_map(times_ms=[30]).get_suptitle().startswith("Average of")
