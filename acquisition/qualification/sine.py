@@ -11,9 +11,9 @@ from acquisition.qualification.waves import is_near
 from torsomap_core.arrays import Floats
 from torsomap_core.qualification import Inputs, Sine, Stretch
 
+ERROR_SD = 4  # standard errors in a stated error: noise alone seldom passes it, even among hundreds of channels
 _HIGHEST_HARMONIC = 9
 _RESOLVED_BINS = 2
-_ERROR_SD = 4
 _BRIDGED = 0.3  # two channels coupled more than this are one, and have no gains of their own
 _NEAR_BINS = 30  # to each side of the sine, where its noise is read: amplifiers are noisier at low frequencies
 
@@ -47,7 +47,7 @@ def measure_sine(capture: Capture, common_uv: Floats, stretch: Stretch) -> tuple
     angles = np.angle(phasor * polarity)
     size_uv, us_a_radian = np.where(answers, np.abs(phasor), np.nan), 1e6 / (2 * np.pi * hz)
     skew_us = np.where(answers, angles - np.median(angles[answers]), np.nan) * us_a_radian
-    error = _ERROR_SD * np.sqrt(np.mean(near_uv2, axis=0) / 2 / len(pieces)) / size_uv
+    error = ERROR_SD * np.sqrt(np.mean(near_uv2, axis=0) / 2 / len(pieces)) / size_uv
     distortion = np.sqrt(np.mean(harmonics_uv2, axis=0).clip(0)) / size_uv
     peak_uv = np.abs(phasor) * np.where(answers, polarity, 1)
     return Sine(hz, peak_uv, skew_us, distortion, error * us_a_radian, error), pieces

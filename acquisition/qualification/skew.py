@@ -11,6 +11,7 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from acquisition.qualification.capture import Capture
+from acquisition.qualification.sine import ERROR_SD
 from acquisition.qualification.tones import detrended
 from torsomap_core.arrays import Floats
 from torsomap_core.qualification import Signal, Sine, Stretch
@@ -18,7 +19,6 @@ from torsomap_core.qualification import Signal, Sine, Stretch
 _BAND_HZ = (25, 45)  # far above any high-pass, and under the mains, its notch and any low-pass
 _HIGHEST_SINE_HZ = 20  # a sine nearer the band seems to have much the same skew, and a corner matters little to it
 _TAPERED_SHARE = 0.05  # of the sweep; a linear one crosses the band just after its start
-_ERROR_SD = 4
 
 
 def skew_of_corner_us(corner_hz: float, sine_hz: float) -> float:
@@ -52,7 +52,7 @@ def without_corners(sine: Sine, capture: Capture, common_uv: Floats, sweep: Stre
     angles, leverage = np.angle(spectra * expected.conj()), weights @ shape**2
     hidden_us = angles @ (weights * shape) / leverage
     scatter = np.mean(weights * (angles - np.outer(hidden_us, shape)) ** 2, axis=1)
-    error_us = np.hypot(_ERROR_SD * np.sqrt(scatter / leverage), sine.skew_error_us)
+    error_us = np.hypot(ERROR_SD * np.sqrt(scatter / leverage), sine.skew_error_us)
     hidden_us -= np.nanmedian(hidden_us)
     differs = np.abs(hidden_us) > error_us
     skew_us = sine.skew_us + differs * hidden_us

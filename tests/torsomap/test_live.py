@@ -11,6 +11,7 @@ import psutil
 import pytest
 
 import torsomap
+from benchmarks.live_run import own_bus
 from tests.support import TORSOMAP, announced, run_torsomap
 from torsomap.frames import (
     AcquisitionStatus,
@@ -25,10 +26,6 @@ from torsomap.frames import (
 from torsomap_core.bus.address import free_address
 
 SMALL_DEMO = ("demo", "--leads", 32, "--no-report")
-
-
-def own_bus():
-    return [f"--set=bus.{role}={free_address()}" for role in ("acquisition", "processing")]
 
 
 def await_frame(subscriber, frame_type, wanted=lambda frame: True):

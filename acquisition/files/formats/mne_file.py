@@ -15,6 +15,7 @@ import numpy as np
 from acquisition.files.binary import as_counts
 from acquisition.files.contents import OTHER_SENSOR, Contents, FileChannel, Signals
 from acquisition.files.edf.annotations import MNE_GAP
+from acquisition.files.timeline import gaps_in_order
 from torsomap_core.arrays import Counts
 from torsomap_core.errors import InputError, UnavailableError
 from torsomap_core.frames.doubts import StatedFilters
@@ -100,12 +101,12 @@ def describe_raw(path: Path, raw: Any) -> Contents:
             continue
         first, last = round(first), min(round(last), n_samples)
         if text == MNE_GAP:
-            first = max([first, *(gap.first_sample + gap.n_samples for gap in gaps[-1:])])
-            gaps += [Gap(first, last - first, "a pause in the recording")] * (last > first)
+            gaps.append(Gap(first, last - first, "a pause in the recording"))
         elif text != "BAD boundary":
             is_seam = text in (SEAM_ANNOTATION, "boundary") or (text.startswith("New Segment") and first > 0)
             markers.append(Marker(first, MarkerKind.SEAM if is_seam else MarkerKind.NOTE, text))
-    return Contents((Signals(channels, rate_hz, n_samples, read, tuple(gaps), tuple(markers)),), bare=True)
+    signals = Signals(channels, rate_hz, n_samples, read, gaps_in_order(gaps, n_samples), tuple(markers))
+    return Contents((signals,), bare=True)
 
 
 def _check_fif_tags(path: Path) -> None:
