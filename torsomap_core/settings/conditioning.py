@@ -30,7 +30,8 @@ class ConditioningSettings(SettingsGroup):
         description="The calibration.json of torsomap qualify, by its path. It is applied before all else.",
     )
     rate_is_right: bool = Field(
-        default=False, description="The sampling rate is right: beats too short or long for an adult withhold nothing."
+        default=False,
+        description="The sampling rate is right: nothing is withheld for the beats' length, or for the source's pace.",
     )
     gain_is_right: bool = Field(
         default=False, description="The gain is right: beats too small or large for an adult withhold nothing."
